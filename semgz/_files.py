@@ -1,0 +1,122 @@
+"""Writing files so that each is whole or absent."""
+
+from __future__ import annotations
+
+import errno
+import hashlib
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, TypeAlias, cast
+
+from semgz._errors import SemgzError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+PARTIAL_SUFFIX = ".semgz-partial"
+_SCRATCH_IN_MEMORY = 16 << 20
+_REMEDIES = {
+    errno.ENOSPC: "free some space, or write to another disk",
+    errno.EDQUOT: "free some space, or write to another disk",
+    errno.EFBIG: "write to a disk that takes larger files",
+    errno.ENOENT: "check the path",
+    errno.EACCES: "check its permissions",
+    errno.EROFS: "write to another folder",
+    errno.EISDIR: "name a file",
+}
+
+
+def describe_os_error(error: OSError, path: PathLike) -> str:
+    """One line for a failed system call on `path`."""
+    reason = error.strerror or str(error)
+    remedy = _REMEDIES.get(error.errno or 0)
+    return f"{os.fspath(path)}: {reason[:1].lower()}{reason[1:]}" + (f"; {remedy}" if remedy else "")
+
+
+@contextmanager
+def os_errors(path: PathLike, kind: type[SemgzError] = SemgzError) -> Iterator[None]:
+    """Turn a failed system call into an error that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(describe_os_error(error, path)) from error
+
+
+def scratch_file(folder: Path | None = None) -> BinaryIO:
+    """A nameless file, in memory while it is small. `folder` spares a temporary folder that may itself be memory."""
+    return cast(BinaryIO, tempfile.SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=folder))
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def refuse_existing(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise SemgzError(f"{path}: is a folder; name a file")
+    if path.exists() and not path.is_file():
+        raise SemgzError(f"{path}: is not a regular file; name another output")
+    if not force and os.path.lexists(path):
+        raise SemgzError(f"{path}: already exists; pass --force to replace it, or name another output")
+
+
+@contextmanager
+def atomic_files(paths: Sequence[Path], force: bool) -> Iterator[list[BinaryIO]]:
+    """Seekable files that take their names, synced, only when the block ends well. Each one's `name` can be opened."""
+    with os_errors(paths[0]), ExitStack() as stack:
+        for path in paths:
+            refuse_existing(path, force)
+        partials = [path.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}") for path in paths]
+        files: list[BinaryIO] = []
+        for partial in partials:
+            stack.callback(_remove, partial)
+            files.append(partial.open("x+b"))
+            stack.callback(_close, files[-1])
+        yield files
+        for file in files:
+            file.flush()
+            os.fsync(file.fileno())
+            file.close()
+        for partial, path in zip(partials, paths, strict=True):
+            _publish(partial, path, force)
+        for folder in {path.parent for path in paths}:
+            _sync_folder(folder)
+
+
+@contextmanager
+def atomic_file(path: Path, force: bool) -> Iterator[BinaryIO]:
+    with atomic_files([path], force) as (file,):
+        yield file
+
+
+def _publish(partial: Path, path: Path, force: bool) -> None:
+    if not force:
+        try:
+            os.link(partial, path)  # Unlike a rename, this fails if the name was taken meanwhile.
+            return
+        except OSError:  # The name is taken, or the file system has no links.
+            refuse_existing(path, force)
+    partial.replace(path)
+
+
+def _close(file: BinaryIO) -> None:
+    with suppress(OSError):  # On a full disk closing fails too, and would hide the first error.
+        file.close()
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

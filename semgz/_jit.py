@@ -1,0 +1,39 @@
+"""The numba settings that every kernel shares.
+
+Kernels must also run with `NUMBA_DISABLE_JIT=1`, where an int32 element stays an int32: widen with `np.int64(...)`
+before arithmetic. Numba's cache watches only a kernel's own file, so after editing a helper that another file
+calls, delete the `__pycache__` folders.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder is writable, so each process compiles for itself.
+        return numba.njit(**options)(function)
+
+
+def kernel(function: _Function) -> _Function:
+    """A compiled function that Python calls. Its float arithmetic is IEEE, in the order written."""
+    return _compile(function)
+
+
+def search_kernel(function: _Function) -> _Function:
+    """A kernel whose float sums may be reordered. For an encoder's choices only, never for what a decoder repeats."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def inline(function: _Function) -> _Function:
+    """A small step of a kernel. It may not allocate or return arrays, which spares it all reference counting."""
+    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)

@@ -1,0 +1,44 @@
+"""The registry of codecs. A codec's module is imported only when a block needs it."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from typing import cast
+
+from semgz.codecs.contract import Codec
+
+LAYOUTS = ("square", "fixed", "pds", "eds", "reds", "sbs", "burst", "auto")
+
+
+@dataclass(frozen=True)
+class CodecEntry:
+    location: str
+    """`module:attribute`, below this package."""
+    max_channels: int = 1
+    max_samples: int = 1 << 22
+    """Of each channel, in the blocks that it is given."""
+    lossless: bool = False
+    takes_layout: bool = False
+    slow: bool = False
+    """`compare` runs it only when it is named."""
+
+    def load(self) -> Codec:
+        module, attribute = self.location.split(":")
+        return cast(Codec, getattr(importlib.import_module(f"{__name__}.{module}"), attribute))
+
+
+CODECS = {
+    "predictive": CodecEntry("predictive:PREDICTIVE", max_channels=128, max_samples=1 << 15, lossless=True),
+    "transform": CodecEntry("transform:TRANSFORM", max_channels=128, max_samples=1 << 16),
+    "dla": CodecEntry("wavelet:DLA", max_samples=1 << 20),
+    "dsr": CodecEntry("wavelet:DSR", max_samples=1 << 20),
+    "dea": CodecEntry("wavelet:DEA", max_samples=1 << 20),
+    "rht": CodecEntry("wavelet:RHT", max_samples=1 << 20),
+    "wdal": CodecEntry("wavelet:WDAL", max_samples=1 << 20),
+    "jpeg2000": CodecEntry("image:JPEG2000", max_samples=1 << 19, takes_layout=True),
+    "h264": CodecEntry("image:H264", max_samples=1 << 19, takes_layout=True),
+    "hevc": CodecEntry("image:HEVC", max_samples=1 << 19, takes_layout=True),
+    "mmp1d": CodecEntry("mmp:MMP1D", max_samples=1 << 18, slow=True),
+    "mmp2d": CodecEntry("mmp:MMP2D", max_samples=1 << 18, takes_layout=True, slow=True),
+}

@@ -1,0 +1,1 @@
+"""Entropy coders that the grid and the codecs share."""

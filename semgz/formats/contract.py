@@ -1,0 +1,84 @@
+"""What every source format does: a file to channels and a skeleton (all that is not samples), and back."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, Literal, Protocol, Self
+
+from semgz._model import Array, Channel, Details, Progress, Samples, no_progress
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    scratch: Path | None = None
+    """The folder for `scratch_file`."""
+    progress: Progress = no_progress
+
+
+class Source(ABC):
+    """An open source file, with its channels known and any range of their samples at hand, in flat memory.
+
+    Opening raises `SourceError` for a file that is malformed or past a limit, and no other error for any content.
+    One thread uses a source at a time.
+    """
+
+    format: str
+    """A stable lower-case name such as `edf+` or `text/vicon`."""
+    skeleton_kind: str
+    """The key in `formats.RESTORERS` of the function that rebuilds the files."""
+    files: Sequence[Path]
+    """The file that was named, then any that belong with it, all in or below its folder."""
+    channels: Sequence[Channel]
+    fidelity: Literal["bytes", "content"] = "bytes"
+    """What a lossless restore keeps."""
+    details: Details = Details()
+    warnings: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+    """Other ways to read the samples, each with the option that settles it. They warn, and forbid lossy packing."""
+    options: ReadOptions = ReadOptions()
+    """The `separator`, `decimal` and `encoding` under which a restored copy reads as this file did."""
+
+    @abstractmethod
+    def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
+        """See `Samples.columns`."""
+
+    @abstractmethod
+    def skeleton(self, lossy: frozenset[int]) -> Iterator[bytes]:
+        """Parts of a few megabytes at most, each compressed by the container with LZMA.
+
+        The finite samples of the `lossy` channels will change, within their range, before the files are rebuilt.
+        """
+
+    @abstractmethod
+    def differences(self, other: Self, lossy: frozenset[int]) -> Iterator[tuple[str, str]]:
+        """A place and a message for each way in which `other` differs, leaving out what the samples' values explain.
+
+        `other` has the same format and channels. The caller compares the samples.
+        """
+
+    def close(self) -> None:  # noqa: B027 - not every source holds something open
+        """Release files."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Restorer(Protocol):
+    def __call__(
+        self, parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None
+    ) -> None:
+        """Rebuild a source's files, one output for each, from its skeleton and samples.
+
+        An output takes `seek` and `write` only, and each of its bytes is written once. `samples` is quickest when the
+        channels are read forwards together. A salvaged float sample may be NaN where the source had a number.
+        Any wrong skeleton gives `MalformedError` or wrong bytes, in bounded time and memory.
+        """
