@@ -14,13 +14,14 @@ import numpy as np
 from semgz._errors import TargetError
 from semgz._model import Array
 
-SHORTEST_PERIOD = 32
+_SHORTEST_PERIOD = 32
 _NARROWEST_SECONDS = 0.05
 _NARROWEST_CROSSINGS = 24
 """Without a rate, the narrowest filter spans this many zero crossings: about 0.1 s of surface EMG."""
 _BASELINE_SAMPLES = 512
-_LEAST_CONTRAST = 2.5
-"""Between the active and the resting envelope. Steady noise stays under 2."""
+_CLEAR_CONTRAST, _FAINT_CONTRAST = 4.0, 2.0
+"""Of the active envelope to the resting one. A held contraction wavers by up to 3.5, but not in a steady rhythm."""
+_STEADY = 0.3
 _REST_PERCENTILE, _ACTIVE_PERCENTILE = 10, 97
 _ONSET, _RELEASE = 0.4, 0.2
 """A burst reaches `_ONSET` of the way from rest to active, and lasts while it is above `_RELEASE` of the way."""
@@ -34,8 +35,8 @@ def burst_period(signal: Array, rate: float | None) -> int:
     width = _narrowest_width(values, rate)
     rhythms = []
     while 4 * width <= len(values):
-        intervals = np.diff(burst_peaks(_moving_mean(_moving_mean(rectified, width), width)))
-        if len(intervals) and intervals.mean() >= SHORTEST_PERIOD:
+        intervals = _burst_intervals(_moving_mean(_moving_mean(rectified, width), width))
+        if intervals is not None:
             rhythms.append(intervals)
         width *= 2
     if not rhythms:
@@ -43,21 +44,24 @@ def burst_period(signal: Array, rate: float | None) -> int:
     return round(float(min(rhythms, key=_unsteadiness).mean()))
 
 
-def burst_peaks(envelope: Array) -> list[int]:
-    """Where each burst is highest."""
+def _burst_intervals(envelope: Array) -> Array | None:
+    """The distances between the bursts' peaks, if there are bursts."""
     rest, active = np.percentile(envelope, [_REST_PERCENTILE, _ACTIVE_PERCENTILE])
-    if active <= _LEAST_CONTRAST * rest:
-        return []
+    if active <= _FAINT_CONTRAST * rest:
+        return None
     raised = envelope > rest + _RELEASE * (active - rest)
     stretches = np.flatnonzero(np.diff(raised, prepend=False, append=False)).reshape(-1, 2)
-    peaks = (int(start + envelope[start:stop].argmax()) for start, stop in stretches)
-    return [peak for peak in peaks if envelope[peak] >= rest + _ONSET * (active - rest)]
+    peaks = np.array([start + envelope[start:stop].argmax() for start, stop in stretches], np.int64)
+    intervals = np.diff(peaks[envelope[peaks] >= rest + _ONSET * (active - rest)])
+    if len(intervals) == 0 or intervals.mean() < _SHORTEST_PERIOD:
+        return None
+    return intervals if active > _CLEAR_CONTRAST * rest or _unsteadiness(intervals) < _STEADY else None
 
 
 def _narrowest_width(values: Array, rate: float | None) -> int:
-    crossings = np.count_nonzero(np.diff(values > 0))
+    crossings = int(np.count_nonzero(np.diff(values > 0)))
     width = _NARROWEST_SECONDS * rate if rate else _NARROWEST_CROSSINGS * len(values) / max(crossings, 1)
-    return max(round(width), SHORTEST_PERIOD)
+    return max(round(width), _SHORTEST_PERIOD)
 
 
 def _unsteadiness(intervals: Array) -> float:

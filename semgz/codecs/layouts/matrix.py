@@ -58,11 +58,18 @@ def flatten(image: Array, side: SideInfo, n_samples: int) -> Array:
     """Undo `arrange` on an image of integers. The result is int32, clipped to the range of codes."""
     if image.shape != image_shape(side, n_samples):
         raise MalformedError("an image does not have the shape that its side information gives")
-    segments = image if side.layout in _IN_ROWS else image.T
-    if side.layout in _SORTS:
-        segments = segments[np.argsort(decode_permutation(side.column_permutation, len(segments)))]
-    signal = segments.reshape(-1)[:n_samples].astype(np.int64) + side.dc_offset
+    signal = image.reshape(-1)[sample_places(side, n_samples)].astype(np.int64) + side.dc_offset
     return np.clip(signal, -CODE_LIMIT, CODE_LIMIT).astype(np.int32)
+
+
+def sample_places(side: SideInfo, n_samples: int) -> Array:
+    """Where each sample lies in the image, counting along its rows."""
+    rows, columns = image_shape(side, n_samples)
+    places = np.arange(rows * columns).reshape(rows, columns)
+    segments = places if side.layout in _IN_ROWS else places.T
+    if side.layout in _SORTS:
+        segments = segments[np.argsort(decode_permutation(side.column_permutation, columns))]
+    return segments.reshape(-1)[:n_samples]
 
 
 def image_shape(side: SideInfo, n_samples: int) -> tuple[int, int]:
