@@ -1,0 +1,28 @@
+import numpy as np
+
+from semgz._errors import MalformedError
+from semgz.codecs.contract import CODE_LIMIT, Request
+from tests.signals import counts
+
+
+def test_a_damaged_stream_gives_codes_or_malformed_in_silence(codec, capfd):
+    rng, codes = np.random.default_rng(0), counts(1500, dtype=np.int32).T
+    coded = codec.encode(codes, Request(errors=np.array([20.0]), layout="eds"))
+    outcomes = set()
+    for trial in range(400):
+        stream = bytearray(coded.bitstream)
+        place = rng.integers(140 if trial % 2 else len(stream))  # Half of the damage falls on the headers.
+        if trial % 5:
+            stream[place] ^= 1 << rng.integers(8)
+        else:
+            stream[place : place + rng.integers(len(stream))] = rng.bytes(rng.integers(8))
+        try:
+            decoded = codec.decode(bytes(stream), coded.side, codes.shape)
+        except MalformedError:
+            outcomes.add("refused")
+        else:
+            outcomes.add("decoded")
+            assert decoded.shape == codes.shape
+            assert np.abs(decoded).max() <= CODE_LIMIT
+    assert outcomes == {"refused", "decoded"}
+    assert capfd.readouterr() == ("", "")
