@@ -18,8 +18,9 @@ from semgz.codecs.image.picture import Levels, Standard, finest_step, fold, unfo
 _MOST_ATTEMPTS = 5
 _TOLERANCE = 0.002
 _LONGEST_STRIDE = 2.0
-_CLEAR_STRIDE = 0.05
-"""Over a shorter stride, the scatter of the encoder's decisions hides the slope."""
+_CLEAR_STRIDE = 6.0
+"""Over the root of the number of samples. On a shorter stride, the encoder's scatter hides the slope."""
+_NEAR_MISS = 0.05
 _WORST_UNDERSHOOT = -0.5
 """Too little error costs only bytes, so it never counts as a worse miss than this."""
 _SLOPES = 0.2, 2.0
@@ -67,9 +68,9 @@ def steer(standard: Standard, image: Array, places: Array, error: float, steerin
     while len(attempts) < _MOST_ATTEMPTS and abs((last := attempts[-1]).miss) > _TOLERANCE and not last.exhausted:
         stride = min(max(-last.miss / slope, -_LONGEST_STRIDE), _LONGEST_STRIDE)
         attempts.append(attempt(last.aim * math.exp(stride)))
-        if abs(stride) > _CLEAR_STRIDE:
+        if abs(stride) > min(_CLEAR_STRIDE / math.sqrt(len(places)), _NEAR_MISS):
             slope = min(max((attempts[-1].miss - last.miss) / stride, _SLOPES[0]), _SLOPES[1])
     best = min(attempts, key=lambda tried: (abs(max(tried.miss, _WORST_UNDERSHOOT)), len(tried.stream)))
-    if abs(best.miss) < _CLEAR_STRIDE:
+    if abs(best.miss) < _NEAR_MISS:
         steering.correction = best.aim / (error * math.exp(best.miss))
     return replace(best, exhausted=best.miss > 0 and attempts[-1].exhausted)

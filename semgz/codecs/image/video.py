@@ -61,7 +61,8 @@ class _Intra(ABC):
         return annex_b.join_units(parameter_sets, [*slices, self._tag + tag])
 
     def decode(self, stream: bytes, shape: tuple[int, ...]) -> tuple[Array, bytes]:
-        units, headers = annex_b.split_units(stream), (*self._parameter_sets, self._slices, self._tag)
+        units = annex_b.split_units(stream)
+        headers: list[bytes | tuple[bytes, ...]] = [*self._parameter_sets, self._slices, self._tag]
         if len(units) != len(headers) or not all(map(bytes.startswith, units, headers)):
             raise MalformedError(f"the {self._decoder} stream is not one intra picture with its tag")
         *_, sequence_set, _, _, tag = units
