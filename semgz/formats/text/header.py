@@ -1,0 +1,210 @@
+"""What the lines above a table say about its columns, read in the ways that most writers share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import pairwise
+
+from semgz._model import Kind
+from semgz.formats.text.sniffing import numeric_columns
+from semgz.formats.text.syntax import UNSIGNED, Line, positive_number, split_cells
+from semgz.formats.text.units import clean_unit, is_unit, seconds_in, split_title
+
+_TITLE_LINES = 8
+_LINES_WITH_FACTS = 2_000
+_KEY = re.compile(r'[\s"]*([^\W\d][^:=\t,;|"]{0,60}?)[ "]*(?::=|[:=\t,;|])[:=\t,;| ]*(.*)', re.DOTALL)
+_RATE = re.compile(
+    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|\bs?f_?s\b|\bsrate|\bsfreq"
+    r'|^[\s"]*(?:(?:data|analog|emg)[ _]?)?(?:rate|freq|frequency|frequenz)(?![a-z]))'
+    rf'[ _]*[(\[]?(k?hz)?[)\]]?(?: of| is)?[\s:=,;|"]*({UNSIGNED})\s*(k?hz)?',
+    re.IGNORECASE | re.ASCII,
+)
+_INTERVAL = re.compile(
+    rf'(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^delta_x)[ _]*[(\[]?(\w*)[)\]]?[\s:=,;|"]+({UNSIGNED}) *(\w*)', re.I
+)
+_QUANTITY = re.compile(rf"-?{UNSIGNED}\s*(Hz|m?s)", re.ASCII)
+_NAME_KEYS = ("labels", "channel names", "channel labels", "columns", "channels")
+
+
+@dataclass
+class Column:
+    title: str = ""
+    """As the file has it."""
+    name: str = ""
+    unit: str | None = None
+    rate: float | None = None
+    kind: Kind = "signal"
+    bits: int | None = None
+    device: str = ""
+    """The sensor or device, which tells repeated names apart."""
+
+    def entitle(self, title: str) -> None:
+        self.title = " ".join(title.splitlines())
+        self.name, self.unit = split_title(self.title)
+
+
+class Header:
+    """A table's header lines and first rows, and what has been understood of them so far."""
+
+    def __init__(self, lines: Sequence[Line], rows: Sequence[Line]) -> None:
+        self.lines = [line.uncommented() for line in lines if line.cells]
+        self.all_lines = lines
+        """With blank lines and comment signs."""
+        self.rows = rows
+        self.numeric = numeric_columns(rows)
+        self.columns = [Column() for _ in self.numeric]
+        self.rate: float | None = None
+        """Declared for all columns."""
+        self.rough_rate: float | None = None
+        """From a sample interval, which may be rounded, so a time column goes before it."""
+        self.nominal_rate: float | None = None
+        """The hardware's, taken where jittery time stamps come near it."""
+        self.start: datetime | None = None
+        self._commented = [line.is_comment for line in lines if line.cells]
+
+    def column(self, index: int) -> Column:
+        self.columns += [Column() for _ in range(len(self.columns), index + 1)]
+        return self.columns[index]
+
+    def spread(self, cells: Sequence[str], first: int = 0) -> list[tuple[Column, str]]:
+        """Each cell with its column, starting at column `first`."""
+        return [(self.column(index), cell) for index, cell in enumerate(cells, max(first, 0))]
+
+    def set_devices(self, cells: Sequence[str]) -> None:
+        """From a row that names each device over the first of its columns."""
+        device = ""
+        for index, column in enumerate(self.columns):
+            column.device = device = (cells[index] if index < len(cells) else "") or device
+
+    def keyed_row(self, key: str) -> list[str]:
+        """The cells after the first, in the last line that starts with `key`."""
+        return next((line.cells[1:] for line in reversed(self.lines) if line.cells[:1] == [key]), [])
+
+    @cached_property
+    def facts(self) -> dict[str, str]:
+        """Values by lower-case key, from lines such as `key: value` and from a row of keys over a row of values."""
+        facts: dict[str, str] = {}
+        lines = self._outer_lines
+        for keys, values in pairwise(lines):
+            if len(keys.cells) > 2 and set(keys.shape) == {"t"} and "n" in values.shape:
+                facts |= {key.lower(): value for key, value in zip(keys.cells, values.cells, strict=False)}
+        for line in lines:
+            if found := _KEY.match(line.text):
+                facts.setdefault(found[1].lower(), found[2].strip('\t,;" '))
+        return facts
+
+    @property
+    def _outer_lines(self) -> list[Line]:
+        return self.lines[:_LINES_WITH_FACTS] + self.lines[_LINES_WITH_FACTS:][-_LINES_WITH_FACTS:]
+
+    def read_generally(self) -> None:
+        self._read_titles()
+        self._read_rate()
+        bits = positive_number(self.facts.get("resolution", ""))
+        if bits in range(4, 33) and re.fullmatch(r"\d+ ?(bits?)?", self.facts["resolution"]):
+            self.set_bits(bits)
+        unit = self.facts.get("units") or self.facts.get("unit")
+        if unit and is_unit(unit) and not any(column.unit for column in self.columns[1:]):
+            for column in self.columns:
+                column.unit = column.unit or clean_unit(unit)
+
+    def set_bits(self, bits: float | None) -> None:
+        for column in self.columns:
+            column.bits = int(bits) if bits and bits in range(1, 65) else None
+
+    def _read_rate(self) -> None:
+        stated = [f"{key}: {value}" for key, value in self.facts.items()]
+        for text in [line.text[:1000] for line in self._outer_lines] + stated:
+            if self.rate is None and (found := _RATE.search(text)) and (rate := positive_number(found[2])):
+                if re.match(r"[1-9]\d?,000(?!\d)", found[2]):
+                    rate *= 1000
+                self.rate = rate * (1000 if (found[1] or found[3] or "").lower() == "khz" else 1)
+            if self.rough_rate is None and (found := _INTERVAL.search(text)):
+                seconds = 1.0 if text.startswith("Delta_X") else seconds_in(found[1] or found[3])
+                self.rough_rate = rate_of(positive_number(found[2]), seconds)
+
+    def _read_titles(self) -> None:
+        """Read upwards from the rows, through rows of units and rates, to the names."""
+        units: list[str] = []
+        titles: list[list[str]] = []
+        for index in reversed(range(len(self.lines))[-_TITLE_LINES:]):
+            cells = self._aligned_cells(self.lines[index])
+            over_numbers = [cell for cell, numeric in zip(cells, self.numeric, strict=False) if numeric and cell]
+            quantities = [found[1] for cell in over_numbers if (found := _QUANTITY.fullmatch(cell))]
+            if not titles and 2 * len(quantities) >= len(over_numbers) > 0:
+                for column, cell in self.spread(cells) if "Hz" in quantities else ():
+                    column.rate = positive_number(cell) if cell.endswith("Hz") else None
+            elif not titles and not units and self._are_units(over_numbers, index):
+                units = cells
+            elif self._are_titles(index, cells, over_numbers):
+                titles.append(cells)
+            elif titles:
+                if len(cells) > 1 and "" in cells and "n" not in self.lines[index].shape:
+                    self.set_devices(cells)
+                break
+            elif not self._commented[index] and len(cells) > 1 and not _KEY.match(cells[0] + " "):
+                break
+        # The nearest full row has the names, and one above it the devices. Shimmer puts a row of formats below both.
+        titles = [cells for cells in titles if not set(cells) <= {"CAL", "UNCAL", "RAW", ""}]
+        if len(titles) > 1:
+            self.set_devices(titles[-1])
+        for column, cell in self.spread(titles[0] if titles else self._listed_names()):
+            column.entitle(cell)
+        for column, cell in self.spread(units):
+            column.unit = clean_unit(cell) or column.unit
+
+    def _aligned_cells(self, line: Line) -> list[str]:
+        """A header line's cells, mended where it is written unlike the rows."""
+        cells, width = line.cells, max(len(row.cells) for row in self.rows)
+        if len(self.numeric) == 1 and line.separator == " ":
+            return [line.text.strip()]
+        if len(cells) != width and (line.separator == " " or len(cells) == 1):
+            spaced = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line.text)
+            for attempt in (re.split(r"\t|\s{2,}", line.text.strip()), *(split_cells(line.text, s) for s in ",;")):
+                if len(attempt) == width:
+                    return attempt
+            if len(spaced) == width and line.separator == " ":
+                return spaced
+        row_names = [row.cells[0] for row in self.rows[:2]] == ["1", "2"] and self.rows[0].text.startswith('"')
+        return ["", *cells] if row_names and len(cells) == width - 1 else cells  # R leaves out the corner cell.
+
+    def _are_units(self, cells: Sequence[str], index: int) -> bool:
+        known = [cell for cell in cells if is_unit(cell)]
+        if not cells or 2 * len(known) < len(cells):
+            return False
+        if all(cell[0] in "[(" for cell in known) and known:
+            return True
+        if index > 0 and len(self._aligned_cells(self.lines[index - 1])) >= max(len(cells), min(len(self.numeric), 2)):
+            return len(cells) > 1 or len(cells[0]) > 1 or cells[0] == "V"
+        return len(known) == len(cells) and any(re.fullmatch("[muµμ]V", cell) for cell in cells)
+
+    def _are_titles(self, index: int, cells: Sequence[str], over_numbers: Sequence[str]) -> bool:
+        if not cells or cells[0].endswith((":", "=")) or cells[0].lower().startswith("sep="):
+            return False
+        if len(self.numeric) == 1:
+            alone = len(cells) == 1 or len(cells) == len(self.rows[0].cells)
+            remark = re.search(r"[:=]\s*\S", cells[0]) or (self._commented[index] and cells[0].count(" ") > 1)
+            return alone and not remark and not self.lines[index].may_be_row
+        if self.lines[index].separator == " " or self._commented[index]:
+            return len(self.numeric) <= len(cells) <= max(len(row.cells) for row in self.rows)
+        if "n" in self.lines[index].shape and index < len(self.lines) - 2:
+            return False
+        return len(cells) > 1 and 2 * len(over_numbers) >= sum(self.numeric) and not _RATE.match(self.lines[index].text)
+
+    def _listed_names(self) -> list[str]:
+        """From a line such as `Labels: a, b, c`."""
+        for key in _NAME_KEYS:
+            for separator in "\t,; ":
+                names = split_cells(self.facts.get(key, ""), separator)
+                if len(names) == len(self.numeric) and all(names) and not names[0].isdigit():
+                    return names
+        return []
+
+
+def rate_of(interval: float | None, seconds: float | None) -> float | None:
+    """The rate of samples that lie `interval` units of `seconds` apart, without the noise of the division."""
+    return float(f"{1 / (interval * seconds):.12g}") if interval and seconds else None

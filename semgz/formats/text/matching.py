@@ -1,0 +1,134 @@
+"""Giving each cell of a batch a style that is proven to print it.
+
+A column keeps a few styles from batch to batch, the usual one first. Where they leave cells over, `rules` proposes
+more from a sample, each is tried on the whole column, and the best is kept. Cells that are still left are literals.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from semgz._model import Array
+from semgz.formats.text import rules
+from semgz.formats.text.batch import Batch
+from semgz.formats.text.printer import MAX_STYLED_BYTES, match_cells, new_scratch
+from semgz.formats.text.styles import LITERAL, Rule, Style, StyleTable
+
+_STYLES_PER_COLUMN = 6
+_SAMPLE = 12
+_MOST_STYLES_LEARNED = 16_384
+
+
+class Matcher:
+    """Matches the batches of one table, in order. The tail of a row counts as its last column."""
+
+    def __init__(self, separator: bytes, mark: bytes) -> None:
+        self._separator = separator
+        self.table = StyleTable()
+        self._mark = mark
+        self._known: defaultdict[int, list[int]] = defaultdict(list)
+        self._scratch = np.empty(MAX_STYLED_BYTES, np.uint8), *new_scratch()
+
+    def match(self, batch: Batch) -> Array:
+        """Style numbers, columns x rows. Only cells whose value is finite get a style with a rule."""
+        known = [self._known[column] for column in range(batch.width)] + [self._known[-1]]
+        chosen = np.zeros((len(known), batch.rows), np.uint16)
+        for rank in range(max(map(len, known))):
+            self._try(batch, 0, [styles[rank] if rank < len(styles) else LITERAL for styles in known], chosen)
+        for column in np.flatnonzero(~chosen.all(axis=1)).tolist():
+            if not known[column] and column > 1 and known[column - 1]:
+                fits = self._fits(batch, column, known[column - 1][0])
+                if fits.all():  # Neighbours are mostly printed alike.
+                    chosen[column] = known[column - 1][0]
+                    known[column].append(known[column - 1][0])
+                    continue
+            for _ in range(_STYLES_PER_COLUMN):
+                if chosen[column].all() or not self._learn(batch, column, chosen[column], known[column]):
+                    break
+        return chosen
+
+    def free_numbers(self, batch: Batch, column: int, chosen: Array) -> None:
+        """Give every finite cell of a column the usual rule, between its own affixes, since its value will change."""
+        finite = np.isfinite(batch.values[column, : batch.rows])
+        if not finite.any():
+            return
+        counts = np.bincount(chosen[finite])
+        counts[LITERAL] = 0
+        usual = self.table.styles[counts.argmax()]
+        spare = self._with_rule_of(usual, self._separator * (column > 0), b"")
+        for number in np.flatnonzero(counts).tolist():
+            style = self.table.styles[number]
+            chosen[chosen == number] = self._with_rule_of(usual, style.prefix, style.suffix) or spare
+        for row in np.flatnonzero(finite & (chosen == LITERAL)).tolist():
+            cell = rules.take_apart(batch.cell(row, column), column > 0)
+            chosen[row] = self._with_rule_of(usual, cell.prefix, cell.suffix) or spare
+
+    def _with_rule_of(self, usual: Style, prefix: bytes, suffix: bytes) -> int:
+        rule = usual.rule or Rule(mark=self._mark[0])
+        if usual.rule and prefix.rstrip(b" ") == usual.prefix.rstrip(b" "):
+            prefix = usual.prefix
+        if rule.mark == self._separator[0] and b'"' not in prefix:  # A whole number may gain a decimal comma.
+            prefix, suffix = prefix + b'"', b'"' + suffix
+        return self.table.number(Style(prefix, rule, suffix))
+
+    def _try(self, batch: Batch, first_column: int, trials: list[int], chosen: Array) -> None:
+        styles, numbers = self.table.array, np.array(trials, np.uint16)
+        match_cells(batch.text, batch.edges, batch.values, styles, first_column, numbers, chosen, *self._scratch)
+
+    def _fits(self, batch: Batch, column: int, style: int) -> Array:
+        chosen = np.zeros((1, batch.rows), np.uint16)
+        self._try(batch, column, [style], chosen)
+        return chosen[0] != LITERAL
+
+    def _learn(self, batch: Batch, column: int, chosen: Array, known: list[int]) -> bool:
+        """Find one more style for the column. Returns whether there was one worth keeping."""
+        if len(self.table.styles) > _MOST_STYLES_LEARNED:
+            return False
+        left = chosen == LITERAL
+        best, best_fits, best_count = LITERAL, left, 0
+        for style in dict.fromkeys(self._proposals(batch, column, left)):
+            number = self.table.number(style)
+            fits = self._fits(batch, column, number)
+            count = int(np.count_nonzero(fits))
+            if count > best_count and (fits & left).any():
+                best, best_fits, best_count = number, fits, count
+                if count == batch.rows:
+                    break
+        if best == LITERAL or (best_count == 1 and batch.rows > 1):
+            return False
+        if not known or best_count >= np.count_nonzero(chosen == known[0]):
+            chosen[best_fits] = best
+            known.insert(0, best)
+        else:
+            chosen[best_fits & left] = best
+            known.insert(1, best)
+        known[:] = [style for style in known if (chosen == style).any()][:_STYLES_PER_COLUMN]
+        return True
+
+    def _proposals(self, batch: Batch, column: int, left: Array) -> list[Style]:
+        finite = np.isfinite(batch.values[column, : batch.rows])
+        proposals = []
+        if wordings := Counter(batch.cell(row, column) for row in _spread(left & ~finite)):
+            proposals.append(Style(wordings.most_common(1)[0][0]))
+        missed, matched = (self._sample(batch, column, rows & finite) for rows in (left, ~left))
+        if missed:
+            for cells in (matched + missed, missed, missed[len(missed) // 2 :][:1]):
+                proposals += rules.propose(cells, self._mark)
+        return proposals
+
+    def _sample(self, batch: Batch, column: int, wanted: Array) -> list[rules.Spelling]:
+        """Some cells from all over, with the smallest and the largest, where the notation may change."""
+        rows = _spread(wanted)
+        if rows:
+            magnitudes = np.abs(batch.values[column, : batch.rows])
+            rows.append(int(np.where(wanted, magnitudes, -1).argmax()))
+            if (nonzero := wanted & (magnitudes > 0)).any():
+                rows.append(int(np.where(nonzero, magnitudes, np.inf).argmin()))
+        return [rules.take_apart(batch.cell(row, column), column > 0) for row in rows]
+
+
+def _spread(wanted: Array) -> list[int]:
+    rows = np.flatnonzero(wanted)
+    return list(rows[:: len(rows) // _SAMPLE | 1][: 2 * _SAMPLE].tolist())

@@ -1,0 +1,172 @@
+"""The `table` skeleton: writing its records, and rebuilding a file from them. See `spec/skeleton-table.md`."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from semgz._errors import MalformedError
+from semgz._jit import kernel
+from semgz._limits import MAX_CHANNELS, MAX_CHUNK_VALUES, MAX_SAMPLES
+from semgz._model import Array, Samples
+from semgz.entropy.fields import FieldReader, FieldWriter
+from semgz.formats.text.batch import Batch
+from semgz.formats.text.decoding import WIDE_ENCODINGS
+from semgz.formats.text.digits import DECIMALS
+from semgz.formats.text.printer import MAX_STYLED_BYTES, new_scratch, print_cells
+from semgz.formats.text.styles import LITERAL, MAX_AFFIX, MAX_STYLES, Rule, Style, StyleTable
+
+_ENCODING, _TEXT, _ROWS, _BYTES = range(4)
+_OUTPUT_BYTES = 1 << 20
+
+
+def encoding_record(wide_encoding: str) -> bytes:
+    return bytes([_ENCODING, WIDE_ENCODINGS.index(wide_encoding)])
+
+
+def text_record(data: bytes, transcoded: bool = True) -> bytes:
+    writer = FieldWriter()
+    writer.unsigned(_TEXT if transcoded else _BYTES)
+    writer.blob(data)
+    return writer.getvalue()
+
+
+def rows_record(batch: Batch, channels: Sequence[int | None], chosen: Array, styles: Sequence[Style]) -> bytes:
+    """`channels` has the channel of each column, if any, and `chosen` the number in `styles` of each cell."""
+    writer = FieldWriter()
+    writer.unsigned(_ROWS, batch.first_row, batch.rows, len(channels))
+    previous = -1
+    for channel in channels:
+        writer.unsigned(0 if channel is None else channel - previous)
+        previous = previous if channel is None else channel
+
+    cells = chosen.ravel()
+    run_starts = np.concatenate([[0], np.flatnonzero(cells[1:] != cells[:-1]) + 1])
+    used = np.union1d(cells[run_starts], [LITERAL])
+    writer.unsigned(len(used) - 1)
+    for number in used[1:]:
+        _write_style(writer, styles[number])
+    writer.unsigned(len(run_starts))
+    writer.raw(_planes(np.searchsorted(used, cells[run_starts]), 2))
+    writer.raw(_planes(np.diff(run_starts, append=len(cells)), 4))
+
+    columns, rows = np.divmod(np.flatnonzero(cells == LITERAL), batch.rows)
+    starts = batch.edges[rows, columns].astype(np.int64)
+    sizes = batch.edges[rows, columns + 1] - starts
+    literals = np.empty(sizes.sum(), np.uint8)
+    _subtract_literals(batch.text, starts, sizes, literals)
+    writer.raw(_planes(sizes, 4) + literals.tobytes())
+    return writer.getvalue()
+
+
+def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
+    """See `Restorer`."""
+    if len(outputs) != 1:
+        raise MalformedError("a table is one file")
+    wide_encoding, decoder = None, codecs.getincrementaldecoder("utf-8")("surrogatepass")
+    for part in parts:
+        reader = FieldReader(part)
+        while not reader.at_end:
+            record = reader.unsigned(_BYTES)
+            if record == _ENCODING:
+                wide_encoding = WIDE_ENCODINGS[reader.unsigned(len(WIDE_ENCODINGS) - 1)]
+                continue
+            for data in _print_rows(reader, samples) if record == _ROWS else [reader.blob()]:
+                if wide_encoding and record != _BYTES:
+                    try:
+                        data = decoder.decode(data).encode(wide_encoding, "surrogatepass")
+                    except UnicodeError as error:
+                        raise MalformedError("a table's text is not UTF-8") from error
+                outputs[0].write(data)
+
+
+def _print_rows(reader: FieldReader, samples: Samples) -> Iterator[bytes]:
+    first_row, rows, columns = reader.unsigned(MAX_SAMPLES), reader.unsigned(), reader.unsigned(MAX_CHANNELS + 1)
+    if not 0 < rows * columns <= MAX_CHUNK_VALUES:
+        raise MalformedError("a batch of rows has no cells, or too many")
+    steps = np.array([reader.unsigned(MAX_CHANNELS) for _ in range(columns)])
+    channels = (np.cumsum(steps) - 1)[steps > 0].tolist()
+    if channels and channels[-1] >= len(samples.channels):
+        raise MalformedError("a column names a channel that does not exist")
+    table = StyleTable()
+    for _ in range(reader.unsigned(MAX_STYLES)):
+        table.append(_read_style(reader))
+
+    runs = reader.unsigned(rows * columns)
+    run_styles, run_lengths = _read_planes(reader, runs, 2), _read_planes(reader, runs, 4)
+    if run_lengths.sum() != rows * columns or run_styles.max() >= len(table.styles):
+        raise MalformedError("the runs of styles do not fit their batch")
+    chosen = np.repeat(run_styles.astype(np.uint16), run_lengths).reshape(columns, rows)
+    sizes = _read_planes(reader, int(run_lengths[run_styles == LITERAL].sum()), 4)
+    literal_edges = np.concatenate([[0], np.cumsum(sizes)])
+    literals = np.frombuffer(reader.raw(int(literal_edges[-1])), np.uint8).copy()
+    _add_literals(literals, sizes)
+    counts = np.count_nonzero(chosen == LITERAL, axis=1) if len(sizes) else np.zeros(columns, np.int64)
+    next_literal = np.cumsum(counts) - counts
+
+    values = np.full((columns, rows), np.nan)
+    found = samples.columns(channels, first_row, first_row + rows) if channels else []
+    for column, series in zip(np.flatnonzero(steps), found, strict=True):
+        values[column, : len(series)] = series
+    output = np.empty(_OUTPUT_BYTES + max(MAX_STYLED_BYTES, sizes.max(initial=0)), np.uint8)
+    cell, scratch = 0, new_scratch()
+    while cell < rows * columns:
+        cell, size = print_cells(
+            values, table.array, chosen, literals, literal_edges, next_literal, cell, _OUTPUT_BYTES, output, *scratch
+        )
+        yield output[:size].tobytes()
+
+
+def _write_style(writer: FieldWriter, style: Style) -> None:
+    writer.blob(style.prefix)
+    writer.unsigned(style.rule is not None)
+    if style.rule is not None:
+        writer.raw(bytes(style.rule))
+        writer.blob(style.suffix)
+
+
+def _read_style(reader: FieldReader) -> Style:
+    prefix = reader.raw(reader.unsigned(MAX_AFFIX))
+    if not reader.unsigned(1):
+        return Style(prefix)
+    rule = Rule(*reader.raw(len(Rule._fields)))
+    if rule.digits > DECIMALS:
+        raise MalformedError("a number rule chooses its digits in an unknown way")
+    return Style(prefix, rule, reader.raw(reader.unsigned(MAX_AFFIX)))
+
+
+def _planes(numbers: Array, size: int) -> bytes:
+    """The lowest byte of every number, then the next, and so on, which suits LZMA."""
+    return numbers.astype(f"<u{size}").view(np.uint8).reshape(-1, size).T.tobytes()
+
+
+def _read_planes(reader: FieldReader, count: int, size: int) -> Array:
+    planes = np.frombuffer(reader.raw(count * size), np.uint8).reshape(size, count)
+    return np.ascontiguousarray(planes.T).view(f"<u{size}").ravel().astype(np.int64)
+
+
+@kernel
+def _subtract_literals(text: Array, starts: Array, sizes: Array, literals: Array) -> None:
+    """Gather the literals, each less the one before where their sizes agree: clock times become mostly zeros."""
+    at = 0
+    for literal in range(len(sizes)):
+        alike = literal > 0 and sizes[literal] == sizes[literal - 1]
+        for index in range(sizes[literal]):
+            before = np.int64(text[starts[literal - 1] + index]) if alike else 0
+            literals[at] = (np.int64(text[starts[literal] + index]) - before) & 255
+            at += 1
+
+
+@kernel
+def _add_literals(literals: Array, sizes: Array) -> None:
+    at = 0
+    for literal in range(len(sizes)):
+        size = sizes[literal]
+        if literal > 0 and size == sizes[literal - 1]:
+            for index in range(at, at + size):
+                literals[index] = (np.int64(literals[index]) + np.int64(literals[index - size])) & 255
+        at += size

@@ -1,0 +1,171 @@
+"""Finding a file's separator, and the line on which its rows begin."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+from semgz.formats.text.syntax import Line, is_number, split_cells
+
+ENOUGH_ROWS = 16
+"""So many rows in a run are surely a table, and not part of a header."""
+ONE_COLUMN = "\t"
+"""The separator of a file that has none."""
+
+_SEPARATORS = "\t;,|"
+_SAMPLED_LINES = 12
+_SAMPLED_BYTES = 240
+_EVIDENCE_BYTES = 1 << 16
+_NEXT_LINE = re.compile(rb"[\r\n]+([^\r\n]*)")
+_DECLARED = re.compile(rb'(?:\xef\xbb\xbf)?"?sep=([\t -/:-@|~^])"?[,;\t]*[\r\n]', re.IGNORECASE)
+_LONE_COMMA = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
+_COMMA_PAIR = re.compile(rb"(?<![^\r\n]) *([-+]?\d+)(?:,([-+ ]*[\d.]+))?(?![^\r\n eE])")
+
+
+def sniff_separator(data: bytes) -> tuple[str, bool]:
+    """The separator under which most of the text is numbers, and whether its commas may be decimal marks instead."""
+    if declared := _DECLARED.match(data):
+        return declared[1].decode(), False
+    lines = _numeric_lines(data)
+    scores = {separator: _score(lines, separator) for separator in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best] < 0.6 * _score(lines, " "):  # Spaces also split dates and labels, so they must win clearly.
+        return " ", False
+    if not scores[best]:
+        return ONE_COLUMN, False
+    return best, best == "," and all(_LONE_COMMA.fullmatch(line) for line in lines)
+
+
+def lone_comma_is_decimal(data: bytes, title: Line | None) -> tuple[bool, bool]:
+    """For rows such as `5,63`: whether they are one column, and whether that is sure. `title` is the line above."""
+    pairs = _COMMA_PAIR.findall(data[:_EVIDENCE_BYTES])[:-1] or _COMMA_PAIR.findall(data)
+    seconds = [second for _, second in pairs if second]
+    if not all(second.isdigit() for second in seconds):
+        return False, True
+    titles = len(title.uncommented().cells) if title else 0
+    padded = any(len(second) > 1 and second.startswith(b"0") for second in seconds)
+    if padded or any(first == b"-0" for first, _ in pairs):
+        return True, titles != 2 or bool(title and re.search(r",\s*.?V$", title.text))
+    if titles == 2:
+        return False, True
+    round_ends, sizes = any(second.endswith(b"0") for second in seconds), {len(second) for second in seconds}
+    if round_ends and len(sizes) > 1 and any(len(second) > 1 and second.endswith(b"0") for second in seconds):
+        return False, True  # Decimals come either padded to one length, or with no zero at their end.
+    return titles == 1 or len(seconds) < len(pairs) or (len(seconds) >= ENOUGH_ROWS and not round_ends), False
+
+
+def find_rows(lines: Iterable[Line], final: bool) -> tuple[list[Line], list[Line]] | None:
+    """The header and the first rows of the first table, or None if the lines do not show one."""
+    seen: list[Line] = []
+    runs: list[list[int]] = [[]]
+    for line in lines:
+        seen.append(line)
+        if line.may_be_row and not _is_prose(line):
+            runs[-1].append(len(seen) - 1)
+            if len(runs[-1]) >= ENOUGH_ROWS:
+                runs[-1] = _without_headings(seen, runs[-1])
+            if len(runs[-1]) >= ENOUGH_ROWS:
+                break
+        elif runs[-1] and line.cells and not line.is_comment:
+            runs.append([])
+    runs = [trimmed for run in runs if (trimmed := _without_headings(seen, run))]
+    if not runs:
+        return None
+    best = len(runs) - 1
+    if len(runs[best]) < ENOUGH_ROWS:
+        best = max(range(len(runs)), key=lambda index: sum(seen[row].shape.count("n") for row in runs[index]))
+        filled = [index for index, line in enumerate(seen) if line.cells]
+        ends_file = final and runs[best][-1] == filled[-1] and (len(runs[best]) > 1 or len(filled) < ENOUGH_ROWS)
+        if not ends_file and 3 * sum(map(len, runs)) < len(filled):
+            return None
+    rows = runs[best]
+    for run in reversed(runs[:best]):
+        if not _continues(seen, run, rows[0]):
+            break
+        rows = run + rows
+    if _numbers_its_columns([seen[row] for row in rows]) and not any(line.cells for line in seen[: rows[0]]):
+        rows = rows[1:]
+    return seen[: rows[0]], [seen[row] for row in rows[:ENOUGH_ROWS]]
+
+
+def numeric_columns(rows: Sequence[Line]) -> list[bool]:
+    """Whether each column holds numbers rather than text, up to the last that does."""
+    width = max(len(row.shape) for row in rows)
+    columns = ["".join(letters) for letters in zip(*(row.shape.ljust(width, "-") for row in rows), strict=True)]
+    numeric = [column.count("n") + column.count("m") > column.count("t") for column in columns]
+    while len(numeric) > 1 and not numeric[-1]:
+        numeric.pop()
+    return numeric
+
+
+def _numeric_lines(data: bytes) -> list[str]:
+    """Some lines from all over the text: those that are mostly digits, or failing them any with a digit."""
+    text = b"\n" + data if len(data) < _EVIDENCE_BYTES else data
+    offsets = [len(text) * step // _SAMPLED_LINES for step in range(_SAMPLED_LINES)]
+    offsets += [max(len(text) - (8 << power), 0) for power in range(0, 8, 2)]
+    matches = [_NEXT_LINE.search(text, offset) for offset in offsets]
+    found = {match.start(1): match[1] for match in matches if match and match.end() < len(text) - 1}
+    if len(found) < _SAMPLED_LINES // 2:
+        found = dict(enumerate(data.splitlines()[-4 * _SAMPLED_LINES :]))
+    lines = [line[:_SAMPLED_BYTES].decode("utf-8-sig", "replace") for line in found.values()]
+    counted = [(line, len(re.findall(r"\d", line))) for line in lines if not Line(line, ",").is_comment]
+    mostly_digits = [line for line, digits in counted if digits > len(re.findall(r"[^\W\deE]", line))]
+    return mostly_digits or [line for line, digits in counted if digits]
+
+
+def _score(lines: Sequence[str], separator: str) -> int:
+    """The characters in numbers, if the separator splits at least half of the lines."""
+    rows = [cells for line in lines if separator in line and len(cells := split_cells(line, separator)) > 1]
+    if 2 * len(rows) < len(lines):
+        return 0
+    return sum(len(cell) for cells in rows for cell in cells if is_number(cell))
+
+
+def _is_prose(line: Line) -> bool:
+    words = line.shape.count("t")
+    clock_parts = sum(cell[:1].isdigit() or not any(map(str.isalpha, cell)) for cell in line.cells) if words else 0
+    return line.separator == " " and len(line.cells) - clock_parts > 1 and words > line.shape.count("n") - 1
+
+
+def _without_headings(seen: Sequence[Line], run: list[int]) -> list[int]:
+    """Drop leading lines such as `Rate,1000,1000` or a lone count, which have numbers but not where rows do."""
+    if len(run) < 2:
+        return run
+    body = [seen[row] for row in run[len(run) // 2 :]]
+    numeric = numeric_columns(body)
+    fewest_cells = min(len(line.cells) for line in body)
+    for skipped, row in enumerate(run[:-1]):
+        line = seen[row]
+        letters = [letter for letter, wanted in zip(line.shape, numeric, strict=False) if wanted]
+        strangers = [
+            cell
+            for cell, letter, wanted in zip(line.cells, line.shape, numeric, strict=False)
+            if wanted and letter == "t"
+        ]
+        named = any(map(str.isalpha, "".join(strangers)))
+        heading = named and (letters[0] == "t" or letters.count("t") >= letters.count("n") or row == 0)
+        if not heading and 2 * len(split_cells(line.text, line.separator)) > fewest_cells:
+            return run[skipped:]
+    return run[-1:]
+
+
+def _continues(seen: Sequence[Line], run: list[int], first_row: int) -> bool:
+    """Whether an earlier run is the same table, cut off by a line of text."""
+    shape = seen[first_row].shape
+    if any(seen[row].shape != shape for row in run):
+        return False
+    titled = any(len(line.cells) >= len(shape) for line in seen[run[-1] + 1 : first_row])
+    return not titled or (len(run) > 1 and shape.startswith("n"))
+
+
+def _numbers_its_columns(rows: Sequence[Line]) -> bool:
+    """Whether the first row is the `0,1,2` that pandas writes over unnamed columns."""
+    if len(rows) < 2:
+        return False
+    indexed = not rows[0].cells[0] and rows[1].cells[0] == "0"
+    titles = rows[0].cells[indexed:]
+    if not any(titles == [str(first + index) for index in range(len(titles))] for first in (0, 1)):
+        return False
+    fractional = all(re.search(r"[.,]", cell) for cell in rows[1].cells[indexed:])
+    ascending = rows[1].cells == [str(int(titles[-1]) + 1 + index) for index in range(len(titles))]
+    return indexed or (len(titles) >= 3 and fractional) or (len(titles) >= 6 and not ascending)

@@ -1,0 +1,62 @@
+"""A table's values in a scratch file, batch by batch and column by column."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from semgz._model import Array
+
+
+class _Stored(NamedTuple):
+    first_row: int
+    rows: int
+    width: int
+    offset: int
+    dtype: np.dtype[Any]
+
+
+class Spool:
+    """Several may share one file."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._batches: list[_Stored] = []
+
+    def append(self, first_row: int, values: Array) -> None:
+        """`values` is columns x rows."""
+        values = _narrowest(values)
+        width, rows = values.shape
+        self._batches.append(_Stored(first_row, rows, width, self._file.seek(0, 2), values.dtype))
+        self._file.write(values.data)
+
+    def read(self, column: int, start: int, stop: int) -> Array:
+        values = np.empty(max(stop - start, 0))
+        index = bisect_right(self._batches, start, key=lambda batch: batch.first_row) - 1
+        row = start
+        while row < stop:
+            first_row, rows, width, offset, dtype = self._batches[index]
+            count = min(stop, first_row + rows) - row
+            part = values[row - start : row - start + count]
+            if column < width:
+                self._file.seek(offset + (column * rows + row - first_row) * dtype.itemsize)
+                part[:] = np.frombuffer(self._file.read(count * dtype.itemsize), dtype)
+            else:
+                part[:] = np.nan
+            row, index = row + count, index + 1
+        return values
+
+
+def _narrowest(values: Array) -> Array:
+    """In the smallest type that keeps every bit. The first rows rule most types out cheaply."""
+    with np.errstate(all="ignore"):
+        for dtype in (np.int16, np.float32):
+            for part in (values[:, :16], values):
+                narrow = np.ascontiguousarray(part, dtype)
+                if not np.array_equal(narrow.astype(np.float64).view(np.int64), part.view(np.int64)):
+                    break
+            else:
+                return narrow
+    return np.ascontiguousarray(values)

@@ -1,0 +1,126 @@
+"""Lines and cells in Python, for headers and the few lines that the scanner hands back."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+from semgz.formats.text.decoding import WESTERN
+from semgz.formats.text.scanner import INFINITE_WORDS, MAX_QUOTED_BYTES, MISSING_WORDS
+
+UNSIGNED = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?"
+_GROUPED = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+(?:[.,]\d+)?"
+_NUMBER = re.compile(rf"(?!\(.*\))[\[(' ]*[-+−]?(?:{UNSIGNED}|{_GROUPED})[\])'; ]*", re.ASCII)
+_NOT_FINITE = frozenset(MISSING_WORDS + INFINITE_WORDS)
+_COMMENT = re.compile(r'\s*"?(?:#+|%+|//+)')
+_BLANKS = " \t\r\n\0\x1a\xa0\ufeff"
+_LINE = re.compile(
+    rb'((?:[^\r\n"]+|(?<![^,;\t|\r\n\xbf])"(?:[^"]|""){0,%d}"(?![^,;\t|\r\n])|")*)(?:\r\n?|\n)' % MAX_QUOTED_BYTES
+)
+
+
+@dataclass
+class Syntax:
+    separator: str
+    """A space stands for any run of spaces and tabs."""
+    decimal: str | None = None
+    """None where each number's own mark is taken."""
+    encoding: str = "utf-8"
+    code_page: str = WESTERN
+    """For bytes that are not valid in `encoding`."""
+    guesses: int = 0
+    """How often `code_page` has been needed."""
+
+    def decode(self, data: bytes) -> str:
+        try:
+            return data.decode(self.encoding)
+        except UnicodeError:
+            self.guesses += 1
+            return data.decode(self.code_page, "replace")
+
+
+class Line:
+    """`start` and `stop` are its place in the text, with the line end."""
+
+    def __init__(self, text: str, separator: str, start: int = 0, stop: int = 0) -> None:
+        self.text = text.lstrip("\ufeff")
+        self.separator = separator
+        self.start = start
+        self.stop = stop
+
+    @cached_property
+    def cells(self) -> list[str]:
+        """Without quotes and padding, up to the last that holds something."""
+        cells = split_cells(self.text, self.separator)
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    @cached_property
+    def shape(self) -> str:
+        """A letter for each cell: `n` a number, `m` a word such as NaN, `t` other text, `-` nothing."""
+        return "".join(map(_letter, self.cells))
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(_COMMENT.match(self.text)) and not self.shape.startswith("m")
+
+    @cached_property
+    def may_be_row(self) -> bool:
+        """It has a number, and is neither a comment nor a key with its value."""
+        if self.is_comment or any(cell.endswith((":", "=")) for cell in self.cells[:2]):
+            return False
+        return "n" in self.shape or ("m" in self.shape and "t" not in self.shape)
+
+    def uncommented(self) -> Line:
+        """A lone `#` before a separator is no comment sign, but the name of a counter."""
+        found = _COMMENT.match(self.text)
+        if not found or (self.separator in ",;|" and self.text[found.end() :].lstrip('"').startswith(self.separator)):
+            return self
+        return Line('"' * ('"' in found[0]) + self.text[found.end() :].lstrip(), self.separator)
+
+
+def read_lines(data: bytes, start: int, final: bool, syntax: Syntax) -> Iterator[Line]:
+    """The whole lines from `start` on. `data` ends with the scanner's extra line feed."""
+    end = len(data) - 1
+    while start < end:
+        found = _LINE.match(data, start)
+        assert found is not None
+        if found.end() >= end and not final:
+            return
+        yield Line(syntax.decode(found[1]), syntax.separator, start, min(found.end(), end))
+        start = found.end()
+
+
+def split_cells(text: str, separator: str) -> list[str]:
+    if '"' not in text:
+        return [cell.strip(_BLANKS) for cell in (text.split() if separator == " " else text.split(separator))]
+    found = _cell_pattern(separator).findall(text + separator)
+    return [(quoted.replace('""', '"') or bare).strip(_BLANKS) for quoted, bare in found]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def positive_number(text: str) -> float | None:
+    """The number that a header field starts with, in either decimal mark, if it is finite and above zero."""
+    found = re.match(rf'[\s"+]*({UNSIGNED})', text, re.ASCII)
+    value = float(found[1].replace(",", ".")) if found else 0.0
+    return value if 1e-100 < value < 1e100 else None
+
+
+def _letter(cell: str) -> str:
+    if not cell:
+        return "-"
+    return "n" if _NUMBER.fullmatch(cell) else "m" if cell.lstrip("+-").lower() in _NOT_FINITE else "t"
+
+
+@cache
+def _cell_pattern(separator: str) -> re.Pattern[str]:
+    if separator == " ":
+        return re.compile(r'"((?:[^"]|"")*)"(?=\s)|(\S+)')
+    mark = re.escape(separator)
+    return re.compile(rf'(?: *"((?:[^"]|"")*)" *|([^{mark}]*)){mark}')

@@ -1,0 +1,271 @@
+"""One pass over a file, as batches of rows and the text between them.
+
+The scanner takes every line that is plainly a row. The others come here, to be passed over, taken as rows after all,
+or recognised as the header of another block or table. The same file always gives the same pieces.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO
+
+from semgz._errors import NotARecordingError, SourceError, UsageError
+from semgz._limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LINE_BYTES
+from semgz.formats.contract import ReadOptions
+from semgz.formats.text import scanner, sniffing
+from semgz.formats.text.batch import FEWEST_ROWS, Batch
+from semgz.formats.text.decoding import TextReader, guess_code_page
+from semgz.formats.text.dialects import recognise
+from semgz.formats.text.header import Header
+from semgz.formats.text.syntax import Line, Syntax, read_lines
+
+_WINDOW_BYTES = 2 << 20
+_USUAL_CELL_BYTES = 8
+_MOST_CELLS_PER_BYTE = 16
+_FREE_CELLS = 1 << 24
+_LINES_AHEAD = 64
+_TITLE_LINES_AHEAD = 6
+_BOM = "\ufeff".encode()
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|median|min|max|std|sd|stdev|rms|count|summe|mittelwert)")
+
+
+@dataclass
+class Table:
+    number: int
+    header: Header
+    numeric: list[bool]
+    """Whether each column should hold numbers. It grows with the widest row."""
+    rows: int = 0
+    blocks: list[tuple[int, datetime | None]] = field(default_factory=list)
+    """The first row and the start of each block."""
+    passed_over: int = 0
+    first_passed_over: tuple[int, str] = (0, "")
+    """The rows before it, and its text."""
+
+
+class _NeedsMoreText(Exception):
+    """A line cannot be settled without reading on."""
+
+
+class Walker:
+    def __init__(self, file: BinaryIO, path: Path, options: ReadOptions) -> None:
+        self._path = path
+        self.reader = TextReader(file, path, options.encoding)
+        self.tables: list[Table] = []
+        self.doubts: list[str] = []
+        self._data, self._at, self._final = b"\n", 0, False
+        self._cells = 0
+        self._refill(_WINDOW_BYTES)
+        self.dialect = recognise(self._data)
+        self._rows_start = self._find_first_table(options)
+
+    def pieces(self) -> Iterator[bytes | tuple[Table, Batch]]:
+        """Together they hold all of the file's text, in order."""
+        yield from self._text_until(self._rows_start)
+        while self._at < len(self._data) - 1 or not self._final:
+            table, start = self.tables[-1], self._at
+            batch = Batch(self._data, self.syntax, table.numeric, table.rows)
+            reason = self._fill(table, batch)
+            stop, self._at = self._at, start
+            yield from self._text_until(int(batch.edges[0, 0]) if batch.rows else stop)
+            self._at = stop
+            if batch.rows:
+                batch.finish(stop)
+                table.rows += batch.rows
+                self._count_cells(batch)
+                yield table, batch
+            if reason == scanner.OUT_OF_TEXT and not self._final:
+                left = len(self._data) - stop
+                if left > MAX_LINE_BYTES:
+                    raise SourceError(
+                        f"{self._path}: a line after row {table.rows} is longer than {MAX_LINE_BYTES >> 20} MB; "
+                        "save the recording with one row for each sample"
+                    )
+                self._refill(max(_WINDOW_BYTES, left, FEWEST_ROWS * _USUAL_CELL_BYTES * len(table.numeric)))
+
+    def _refill(self, size: int) -> None:
+        more = self.reader.read(size)
+        rest = self.reader.read(4) if len(more) < size else b""
+        self._final = len(more) < size and not rest
+        self._data, self._at = b"".join([self._data[self._at : -1], more, rest, b"\n"]), 0
+
+    def _text_until(self, stop: int) -> Iterator[bytes]:
+        if self._at < stop:
+            yield self._data[self._at : stop]
+        self._at = stop
+
+    def _lines(self, start: int) -> Iterator[Line]:
+        return read_lines(self._data, start, self._final, self.syntax)
+
+    def _find_first_table(self, options: ReadOptions) -> int:
+        """Settle the syntax, reading on until rows show. Returns where they start."""
+        separator, decimal = _checked(options)
+        start = len(_BOM) * self._data.startswith(_BOM)
+        named = None if self.reader.wide_encoding or start else options.encoding
+        while True:
+            sniffed, lone_comma = (separator, False) if separator else sniffing.sniff_separator(self._data)
+            self.syntax = Syntax(sniffed, decimal, named or "utf-8", named or guess_code_page(self._data))
+            found = self._find_rows(start)
+            if found and lone_comma and self._lone_comma_is_decimal(*found):
+                self.syntax = replace(self.syntax, separator=sniffing.ONE_COLUMN)
+                found = self._find_rows(start)
+            if found:
+                self._add_table(self._read_header(*found))
+                return found[1][0].start
+            if self._final:
+                raise NotARecordingError(
+                    f"{self._path}: holds no table of numbers; if it should, name its separator with --separator"
+                )
+            if len(self._data) > MAX_HEADER_BYTES:
+                raise NotARecordingError(
+                    f"{self._path}: holds no rows of numbers in its first {MAX_HEADER_BYTES >> 20} MB; "
+                    "save the recording with one row for each sample"
+                )
+            self._refill(min(7 * len(self._data), MAX_HEADER_BYTES + _WINDOW_BYTES - len(self._data)))
+
+    def _find_rows(self, start: int) -> tuple[list[Line], list[Line]] | None:
+        lines = map(self._within_limits, self._lines(start))
+        found = self.dialect.find_rows(lines)
+        return found or sniffing.find_rows(map(self._within_limits, self._lines(start)), self._final)
+
+    def _within_limits(self, line: Line) -> Line:
+        if line.stop - line.start > MAX_LINE_BYTES:
+            raise SourceError(
+                f"{self._path}: the line at byte {line.start} is longer than {MAX_LINE_BYTES >> 20} MB; "
+                "save the recording with one row for each sample"
+            )
+        if line.text.count(line.separator) >= MAX_CHANNELS and line.shape.count("n") > MAX_CHANNELS:
+            self._check_columns(len(line.cells))
+        return line
+
+    def _lone_comma_is_decimal(self, header: list[Line], rows: list[Line]) -> bool:
+        if self.syntax.decimal:
+            return self.syntax.decimal == ","
+        title = next((line for line in reversed(header) if line.cells), None)
+        is_decimal, sure = sniffing.lone_comma_is_decimal(self._data[rows[0].start :], title)
+        if not sure:
+            readings = ["one column with decimal commas (--decimal ,)", "two columns of whole numbers (--separator ,)"]
+            taken, other = readings if is_decimal else readings[::-1]
+            example = next((row for row in rows if "," in row.text), rows[0]).text.strip()
+            self.doubts.append(f'rows such as "{example}" were read as {taken}, but may be {other}')
+        return is_decimal
+
+    def _read_header(self, lines: list[Line], rows: list[Line]) -> Header:
+        header = Header(lines, rows)
+        self.dialect.read(header)
+        return header
+
+    def _add_table(self, header: Header) -> None:
+        self.tables.append(Table(len(self.tables), header, list(header.numeric), blocks=[(0, header.start)]))
+        self._check_columns()
+
+    def _check_columns(self, more: int = 0) -> None:
+        if more + sum(len(table.numeric) for table in self.tables) > MAX_CHANNELS:
+            raise SourceError(
+                f"{self._path}: has more than {MAX_CHANNELS:,} columns; if each row is a channel, transpose it, "
+                "and otherwise split it"
+            )
+
+    def _count_cells(self, batch: Batch) -> None:
+        self._cells += batch.rows * batch.width
+        if self._cells > _FREE_CELLS + _MOST_CELLS_PER_BYTE * self.reader.position:
+            raise SourceError(
+                f"{self._path}: by row {self.tables[-1].rows}, nearly all rows are far shorter than the widest; "
+                "save the wide rows in a file of their own"
+            )
+
+    def _fill(self, table: Table, batch: Batch) -> int:
+        """Scan until the batch has to end, and return why."""
+        accept_first = False
+        while True:
+            reason, self._at, width = batch.scan(self._at, self._final, accept_first)
+            if reason == scanner.WIDER_ROW:
+                self._check_columns(width - len(table.numeric))
+                table.numeric += [False] * (width - len(table.numeric))
+            if reason != scanner.UNUSUAL_LINE:
+                return reason
+            try:
+                accept_first = self._settle_line(table, table.rows + batch.rows)
+            except _NeedsMoreText:
+                return scanner.OUT_OF_TEXT
+            if table is not self.tables[-1]:
+                return reason
+
+    def _ahead(self, count: int) -> list[Line]:
+        lines = list(islice(self._lines(self._at), count))
+        if len(lines) < count and not self._final:
+            raise _NeedsMoreText
+        return lines
+
+    def _settle_line(self, table: Table, row: int) -> bool:
+        """Deal with a line that is not plainly a row. Returns True if it is one; otherwise moves past it."""
+        (line,) = self._ahead(1)
+        if _is_row(line, table):
+            return True
+        if found := self._later_header(line, table):
+            header = self._read_header(*found)
+            if _describes_same_table(header, table.header):
+                table.blocks.append((row, header.start))
+            else:
+                self._add_table(header)
+            self._at = found[1][0].start
+            return False
+        if line.cells and not line.is_comment:
+            table.first_passed_over = table.first_passed_over if table.passed_over else (row, line.text)
+            table.passed_over += 1
+        self._at = line.stop
+        return False
+
+    def _later_header(self, line: Line, table: Table) -> tuple[list[Line], list[Line]] | None:
+        if self.dialect.next_header:
+            if not re.match(self.dialect.next_header, line.text):
+                return None
+            found = self.dialect.find_rows(self._lines(self._at))
+            if not self._final and (found is None or len(found[1]) < sniffing.ENOUGH_ROWS):
+                self._ahead(_LINES_AHEAD + (len(found[0]) if found else len(self._data)))
+            return found
+        titles = [column.title for column in table.header.columns]
+        if "n" in line.shape or (line.shape.count("t") < 2 and line.cells != titles):
+            return None
+        lines = self._ahead(_TITLE_LINES_AHEAD)
+        first = next((index for index, ahead in enumerate(lines) if ahead.may_be_row), 0)
+        if not first or line.is_comment or len(lines[first].cells) != len(line.cells):
+            return None
+        alike = sniffing.numeric_columns(lines[first : first + 1]) == table.header.numeric
+        if alike and not set(line.cells) & set(titles) - {""}:
+            return None  # More likely a marker than the titles of another table.
+        rows = [ahead for ahead in self._ahead(first + sniffing.ENOUGH_ROWS)[first:] if ahead.may_be_row]
+        return lines[:first], rows
+
+
+def _is_row(line: Line, table: Table) -> bool:
+    """Whether a line with text where numbers belong is still a row, with gaps."""
+    if not line.may_be_row or (line.shape[0] == "t" and _SUMMARY.match(line.cells[0])):
+        return False
+    width = max(len(table.numeric), *(len(row.cells) for row in table.header.rows))
+    filled = len(line.cells) - line.shape.count("-")
+    return len(line.cells) <= width and 2 * filled > sum(table.numeric)
+
+
+def _describes_same_table(later: Header, first: Header) -> bool:
+    def labels(header: Header) -> list[tuple[str, str]]:
+        return [(column.title, column.device) for column in header.columns if column.title]
+
+    units = zip(later.columns, first.columns, strict=False)
+    same_units = all(new.unit in (None, old.unit) for new, old in units)
+    return labels(later) == labels(first) and same_units and later.rate in (None, first.rate)
+
+
+def _checked(options: ReadOptions) -> tuple[str | None, str | None]:
+    separator = options.separator and _SEPARATOR_NAMES.get(options.separator.lower(), options.separator)
+    if separator is not None and not re.fullmatch(r"[\t !#-*,/:-@\[-`{-~]", separator):
+        raise UsageError(f"--separator {separator!r}: name one sign, such as , or ; or the word tab or space")
+    if options.decimal not in (None, ".", ","):
+        raise UsageError(f"--decimal {options.decimal!r}: the decimal mark is . or ,")
+    return separator, options.decimal
