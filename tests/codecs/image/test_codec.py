@@ -9,24 +9,15 @@ import pytest
 
 from semgz._errors import MalformedError
 from semgz.codecs import LAYOUTS
-from semgz.codecs.contract import CODE_LIMIT, Request
+from semgz.codecs.contract import CODE_LIMIT
 from semgz.codecs.image import H264, JPEG2000, ffmpeg, jpeg2000
 from semgz.codecs.image.picture import Levels
 from semgz.codecs.image.video import H264Intra, HevcIntra
+from tests.codecs.image.checks import encode, rms_error
 from tests.signals import counts
 
 CODES = counts(6000, dtype=np.int32).T + 32_000
 STANDARDS = {"jpeg2000": jpeg2000.Jpeg2000(), "h264": H264Intra(), "hevc": HevcIntra()}
-
-
-def encode(codec, codes, error, **options):
-    coded = codec.encode(codes, Request(errors=np.array([error]), **options))
-    np.testing.assert_array_equal(codec.decode(coded.bitstream, coded.side, codes.shape), coded.decoded)
-    return coded
-
-
-def rms_error(coded, codes):
-    return np.sqrt(np.mean((coded.decoded - codes.astype(float)) ** 2))
 
 
 @pytest.mark.parametrize("layout", LAYOUTS[:-1])

@@ -1,7 +1,7 @@
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz.codecs.contract import CODE_LIMIT, Request
+from semgz.codecs.contract import Request
+from tests.codecs.image.checks import outcome
 from tests.signals import counts
 
 
@@ -16,13 +16,6 @@ def test_a_damaged_stream_gives_codes_or_malformed_in_silence(codec, capfd):
             stream[place] ^= 1 << rng.integers(8)
         else:
             stream[place : place + rng.integers(len(stream))] = rng.bytes(rng.integers(8))
-        try:
-            decoded = codec.decode(bytes(stream), coded.side, codes.shape)
-        except MalformedError:
-            outcomes.add("refused")
-        else:
-            outcomes.add("decoded")
-            assert decoded.shape == codes.shape
-            assert np.abs(decoded).max() <= CODE_LIMIT
+        outcomes.add(outcome(codec, bytes(stream), coded.side, codes.shape))
     assert outcomes == {"refused", "decoded"}
     assert capfd.readouterr() == ("", "")

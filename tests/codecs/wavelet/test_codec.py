@@ -6,9 +6,10 @@ import pytest
 
 from semgz._errors import MalformedError
 from semgz.codecs import CODECS
-from semgz.codecs.contract import CODE_LIMIT, Request, SideInfo
+from semgz.codecs.contract import CODE_LIMIT, SideInfo
 from semgz.codecs.wavelet import DLA, WDAL, dwt, shapes
 from semgz.entropy.integers import decode_integers, encode_integers
+from tests.codecs.image.checks import encode, rms_error
 from tests.signals import counts
 
 CODES = counts(8192, dtype=np.int32).T + 32_000
@@ -16,16 +17,6 @@ SHAPES = {"dla": shapes.linear, "dsr": shapes.square_root, "dea": shapes.exponen
 every_codec = pytest.mark.parametrize(
     "codec", [CODECS[name].load() for name in [*SHAPES, "wdal"]], ids=[*SHAPES, "wdal"]
 )
-
-
-def encode(codec, codes, error, **options):
-    coded = codec.encode(codes, Request(errors=np.array([error]), **options))
-    np.testing.assert_array_equal(codec.decode(coded.bitstream, coded.side, codes.shape), coded.decoded)
-    return coded
-
-
-def rms_error(coded, codes):
-    return np.sqrt(np.mean((coded.decoded - codes.astype(float)) ** 2))
 
 
 @every_codec

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from semgz._errors import MalformedError
-from semgz.codecs.contract import CODE_LIMIT, Request
+from semgz.codecs.contract import Request
 from semgz.codecs.wavelet import RHT, WDAL
+from tests.codecs.image.checks import outcome
 from tests.signals import counts
 
 
@@ -17,12 +17,5 @@ def test_any_bytes_give_codes_or_malformed(codec):
     for trial in range(300):
         stream = coded.bitstream[: rng.integers(30)] + rng.bytes(rng.integers(2000))
         side = coded.side if trial % 3 else replace(coded.side, bit_allocation=rng.bytes(rng.integers(20)))
-        try:
-            decoded = codec.decode(stream, side, codes.shape)
-        except MalformedError:
-            outcomes.add("refused")
-        else:
-            outcomes.add("decoded")
-            assert decoded.shape == codes.shape
-            assert np.abs(decoded).max() <= CODE_LIMIT
+        outcomes.add(outcome(codec, stream, side, codes.shape))
     assert outcomes == {"refused", "decoded"}
