@@ -8,10 +8,15 @@ from typing import Any, cast
 
 from semgz._errors import NotARecordingError, SourceError
 from semgz._files import describe_os_error
+from semgz.formats.binary.signatures import WFDB_OPENER, recognise
 from semgz.formats.contract import ReadOptions, Restorer, Source
 
 RESTORERS = {
     "table": "text:restore",
+    "records": "binary.engine.rebuild:restore",
+    "deflated": "binary.engine.deflated:restore",
+    "wfdb": "binary.wfdb.rebuild:restore",
+    "hdf5": "binary.hdf5.rebuild:restore",
 }
 
 _HEAD_BYTES = 4096
@@ -26,11 +31,24 @@ def open_source(path: Path, options: ReadOptions) -> Source:
             raise SourceError(f"{path}: is not a regular file; save the recording to a file first")
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
+        opener = _recognise(path, head)
     except OSError as error:
         raise SourceError(describe_os_error(error, path)) from error
     if not head:
         raise NotARecordingError(f"{path}: is empty, so there is nothing to pack; check how it was exported")
-    return cast(Source, _load(_recognise(path, head))(path, options))
+    return cast(Source, _load(opener)(path, options))
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files that packing `path` takes: a WFDB header's signal files. It is cheap, and never raises."""
+    try:
+        if not path.is_file():
+            return []
+        with path.open("rb") as file:
+            is_header = recognise(path, file.read(_HEAD_BYTES)) == WFDB_OPENER
+    except (OSError, ValueError):
+        return []
+    return cast(list[Path], _load("binary.wfdb.header:signal_files")(path)) if is_header else []
 
 
 def restorer(skeleton_kind: str) -> Restorer:
@@ -39,7 +57,13 @@ def restorer(skeleton_kind: str) -> Restorer:
 
 def _recognise(path: Path, head: bytes) -> str:
     """The `module:attribute` that opens the file. Text has no signature, so it comes last."""
-    return "text:open_text"
+    header = path.with_suffix(".hea")
+    if path != header and path in companions(header):  # Bare samples could look like anything.
+        raise NotARecordingError(
+            f"{path}: holds the samples of a WFDB record; pack {header.name}, which takes it along"
+        )
+    binary = recognise(path, head)
+    return f"binary.{binary}" if binary else "text:open_text"
 
 
 def _load(location: str) -> Any:

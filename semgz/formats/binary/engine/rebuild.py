@@ -1,0 +1,80 @@
+"""Puts samples back between the bytes that a skeleton kept."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from semgz._errors import MalformedError
+from semgz._model import Array, Samples
+from semgz.formats.binary.engine.images import BLOCK_BYTES
+from semgz.formats.binary.engine.layout import Lane, Layout, Region
+from semgz.formats.binary.engine.stream import PartReader
+
+_WINDOW_BYTES = 16 << 20
+
+
+def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
+    """The restorer of the skeleton kind `records`."""
+    reader = PartReader(parts)
+    rebuild_images(reader, samples, outputs)
+    reader.finish()
+
+
+def rebuild_images(reader: PartReader, samples: Samples, outputs: Sequence[BinaryIO]) -> None:
+    layout = Layout.from_bytes(reader.section(), samples.channels)
+    if len(layout.sizes) != len(outputs):
+        raise MalformedError(f"a layout has {len(layout.sizes)} images where {len(outputs)} are needed")
+    batch: list[Region] = []
+    batch_size = 0
+    for gap, region in layout.stretches():
+        # Regions that advance together, as a matrix's columns do, are written together: each chunk is decoded once.
+        if batch and not (region and _joins(batch[0], region) and batch_size < _WINDOW_BYTES):
+            step = max(1, _WINDOW_BYTES // batch_size)
+            for record in range(0, batch[0].records, step):
+                _write_records(reader, samples, outputs, batch, record, min(step, batch[0].records - record))
+            batch, batch_size = [], 0
+        write_at(outputs[gap.image], gap.start, reader.blocks(gap.end - gap.start))
+        if region and region.lanes:
+            batch.append(region)
+            batch_size += region.record_size
+        elif region:
+            sizes = (min(BLOCK_BYTES, region.end - at) for at in range(region.start, region.end, BLOCK_BYTES))
+            write_at(outputs[gap.image], region.start, map(bytes, sizes))
+
+
+def write_at(output: BinaryIO, position: int, blocks: Iterable[bytes]) -> int:
+    """Gives the position after the blocks."""
+    output.seek(position)
+    for block in blocks:
+        output.write(block)
+        position += len(block)
+    return position
+
+
+def _joins(first: Region, region: Region) -> bool:
+    """A region with a residue goes alone, since the skeleton is read in the order of the image."""
+    return bool(region.lanes) and region.records == first.records and not (first.residue_size or region.residue_size)
+
+
+def _write_records(
+    reader: PartReader, samples: Samples, outputs: Sequence[BinaryIO], batch: list[Region], record: int, count: int
+) -> None:
+    blocks = [np.zeros((count, region.record_size), np.uint8) for region in batch]
+    if batch[0].residue_size:
+        offsets = batch[0].residue_offsets()
+        blocks[0][:, offsets] = np.frombuffer(reader.read(count * len(offsets)), np.uint8).reshape(count, -1)
+    ranges: dict[tuple[int, int], list[tuple[Lane, Array]]] = {}
+    for region, block in zip(batch, blocks, strict=True):
+        for lane in region.lanes:
+            start = lane.first + record * lane.count
+            ranges.setdefault((start, start + count * lane.count), []).append((lane, block))
+    for (start, stop), lanes in sorted(ranges.items(), key=lambda item: item[0]):
+        columns = samples.columns([lane.channel for lane, _ in lanes], start, stop)
+        for (lane, block), values in zip(lanes, columns, strict=True):
+            lane.encoding.write(block, lane.offset, lane.count, lane.stride, values)
+    for region, block in zip(batch, blocks, strict=True):
+        write_at(outputs[region.image], region.start + record * region.record_size, [block.tobytes()])

@@ -1,0 +1,167 @@
+"""A source made of images and a layout."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from semgz._errors import MalformedError, SourceError
+from semgz._files import os_errors
+from semgz._limits import MAX_CHANNELS, MAX_SAMPLES
+from semgz._model import Array, Channel, Details
+from semgz.formats.binary.engine.images import BLOCK_BYTES, Image, Workspace
+from semgz.formats.binary.engine.layout import Lane, Layout, Region
+from semgz.formats.binary.engine.stream import into_parts, section
+from semgz.formats.contract import ReadOptions, Source
+
+
+class RecordSource(Source):
+    """Each image is one of the files. Formats that need a step between the two extend it."""
+
+    skeleton_kind = "records"
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        format: str,
+        images: Sequence[Image],
+        regions: Sequence[Region],
+        channels: Sequence[Channel],
+        details: Details | None = None,
+    ) -> None:
+        check_channel_count(workspace, len(channels))
+        if not any(channel.n_samples for channel in channels):
+            workspace.no_recording(f"is a valid {format.upper()} file with no samples")
+        if any(channel.n_samples > MAX_SAMPLES for channel in channels):
+            workspace.refuse(f"has a channel of more than {MAX_SAMPLES:,} samples", "split the recording")
+        self.format = format
+        self.files = [workspace.path]
+        self.channels = channels
+        self.details = details or Details()
+        self.warnings = workspace.warnings
+        self.images = images
+        self.layout = Layout([image.size for image in images], regions)
+        self._workspace = workspace
+        self._pieces: list[list[tuple[int, Lane]]] = [[] for _ in channels]
+        for number, region in enumerate(self.layout.regions):
+            for lane in region.lanes:
+                self._pieces[lane.channel].append((number, lane))
+        for pieces in self._pieces:
+            pieces.sort(key=_first_sample)
+
+    def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
+        columns = []
+        wanted: dict[tuple[int, int, int], list[tuple[Lane, Array]]] = {}
+        for index in indices:
+            channel, pieces = self.channels[index], self._pieces[index]
+            # What no lane covers, such as the end of a skewed WFDB signal, is a gap.
+            column = np.full(max(0, min(stop, channel.n_samples) - start), channel.missing or 0, channel.dtype)
+            columns.append(column)
+            low = max(0, bisect.bisect_right(pieces, start, key=_first_sample) - 1)
+            for number, lane in pieces[low : bisect.bisect_left(pieces, start + len(column), key=_first_sample)]:
+                first = max(0, start - lane.first) // lane.count
+                last = min(self.layout.regions[number].records, -((lane.first - start - len(column)) // lane.count))
+                if len(column):
+                    wanted.setdefault((number, first, last), []).append((lane, column))
+        for (number, first, last), lanes in wanted.items():
+            self._read_lanes(self.layout.regions[number], first, last, lanes, start)
+        return columns
+
+    def _read_lanes(self, region: Region, first: int, last: int, lanes: list[tuple[Lane, Array]], start: int) -> None:
+        low, high = min(lane.offset for lane, _ in lanes), max(lane.end for lane, _ in lanes)
+        for record, block in _record_blocks(self.images[region.image], region, first, last, low, high):
+            for lane, column in lanes:
+                values = lane.encoding.read(block, lane.offset, lane.count, lane.stride)
+                at = lane.first + record * lane.count - start
+                values = values[max(0, -at) : len(column) - at]
+                column[max(0, at) : max(0, at) + len(values)] = values
+
+    def skeleton(self, lossy: frozenset[int]) -> Iterator[bytes]:
+        return into_parts(self._stream(lossy))
+
+    def _stream(self, lossy: frozenset[int]) -> Iterator[bytes]:
+        """The skeleton, before it is cut into parts."""
+        yield section(self.layout.to_bytes())
+        for _, _, block in self._kept():
+            yield block
+
+    def _kept(self) -> Iterator[tuple[int, Callable[[int], int], bytes]]:
+        """Blocks of all that is not samples, each with its image and a map from its bytes to their offsets."""
+        for gap, region in self.layout.stretches():
+            for number, block in enumerate(self.images[gap.image].blocks(gap.start, gap.end)):
+                yield gap.image, (gap.start + number * BLOCK_BYTES).__add__, block
+            if region and region.residue_size:
+                offsets = region.residue_offsets()
+                span = int(offsets[0]), int(offsets[-1]) + 1
+                for record, rows in _record_blocks(self.images[region.image], region, 0, region.records, *span):
+                    locate = functools.partial(_residue_offset, region, record, offsets)
+                    yield region.image, locate, rows[:, offsets].tobytes()
+
+    def differences(self, other: Self, lossy: frozenset[int]) -> Iterator[tuple[str, str]]:
+        """The first byte outside the samples that differs, in each image."""
+        if len(self.images) != len(other.images):
+            yield self.files[0].name, "the file is stored another way"
+            return
+        for image, (size, other_size) in enumerate(zip(self.layout.sizes, other.layout.sizes, strict=True)):
+            if size != other_size:
+                yield self.images[image].path.name, f"it holds {other_size:,} bytes, not {size:,}"
+                return
+        if self.layout.regions != other.layout.regions:
+            yield self.files[0].name, "the samples lie in other places"
+            return
+        reported = set()
+        for (image, locate, ours), (_, _, theirs) in zip(self._kept(), other._kept(), strict=True):
+            if ours != theirs and image not in reported:
+                reported.add(image)
+                at = int(np.argmax(np.frombuffer(ours, np.uint8) != np.frombuffer(theirs, np.uint8)))
+                yield f"{self.images[image].path.name}, byte {locate(at):,}", "a byte that is not a sample differs"
+
+    def close(self) -> None:
+        self._workspace.close()
+
+
+def _record_blocks(
+    image: Image, region: Region, first: int, last: int, low: int, high: int
+) -> Iterator[tuple[int, Array]]:
+    """Records `first:last` in blocks of bounded size, each with the number of its first. See `Image.records`."""
+    step = max(1, BLOCK_BYTES // region.record_size)
+    for record in range(first, last, step):
+        start = region.start + record * region.record_size
+        yield record, image.records(start, min(step, last - record), region.record_size, low, high)
+
+
+def check_channel_count(workspace: Workspace, count: int) -> None:
+    if count > MAX_CHANNELS:
+        workspace.refuse(f"has {count:,} channels, above the limit of {MAX_CHANNELS:,}", "split the recording")
+
+
+def opener(parse: Callable[[Workspace, Image], Source]) -> Callable[[Path, ReadOptions], Source]:
+    """Turn a parser into what the registry calls. A parser that fails leaves nothing open."""
+
+    @functools.wraps(parse)
+    def open_file(path: Path, options: ReadOptions) -> Source:
+        workspace = Workspace(path, options.scratch)
+        try:
+            with os_errors(path, SourceError):
+                try:
+                    return parse(workspace, workspace.open(path))
+                except MalformedError as error:
+                    workspace.refuse(str(error))
+        except BaseException:
+            workspace.close()
+            raise
+
+    return open_file
+
+
+def _first_sample(piece: tuple[int, Lane]) -> int:
+    return piece[1].first
+
+
+def _residue_offset(region: Region, record: int, offsets: Array, at: int) -> int:
+    return region.start + (record + at // len(offsets)) * region.record_size + int(offsets[at % len(offsets)])

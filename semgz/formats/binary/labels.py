@@ -1,0 +1,54 @@
+"""Names, units and kinds from the bytes and words of a header."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+
+from semgz._limits import MAX_NAME_BYTES
+from semgz._model import Channel, Kind
+
+# The micro sign in Shift JIS, GBK and code page 437, before a unit's letter.
+_FOREIGN_MICRO = re.compile(rb"(?:\x83\xca|\xa6\xcc|\xe6)(?=[VAS]\b)")
+_EMG = re.compile(r"emg|myogra", re.IGNORECASE)
+_NOT_EMG = re.compile(
+    r"(?<![a-z])(?:e[ceko]g|eda|resp|temp|temperature|spo2|sao2|acc|accel[a-z]*|gyro?|gyroscope|mag|magnetometer"
+    r"|force|moment|torque|angle|gonio[a-z]*)[xyz]?(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def decode(data: bytes) -> str:
+    """Text in no declared encoding, without its padding."""
+    data = data.strip(b"\0 ").partition(b"\0")[0]
+    try:
+        return data.decode().strip()
+    except UnicodeDecodeError:
+        return _FOREIGN_MICRO.sub(b"\xb5", data).decode("cp1252", "replace").strip()
+
+
+def label(text: str) -> str:
+    """A name or unit that an archive can hold."""
+    return text.replace("\0", "").strip().encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")
+
+
+def positive(value: float | None) -> float | None:
+    return float(value) if value is not None and 0 < value < math.inf else None
+
+
+def declared_kind(*texts: str) -> Kind:
+    """What the first of a channel's descriptions to name a kind of sensor says."""
+    for text in texts:
+        others, emgs = list(_NOT_EMG.finditer(text)), list(_EMG.finditer(text))
+        if others or emgs:
+            # "EMG sensor 3: ACC X" goes from the device to the quantity, so the last word counts.
+            return "emg" if emgs and (not others or emgs[-1].start() > others[-1].start()) else "auxiliary"
+    return "signal"
+
+
+def with_a_signal(channels: list[Channel]) -> list[Channel]:
+    """Where `declared_kind` left only auxiliary channels, as in an EEG, they are the signal."""
+    if any(channel.kind in ("emg", "signal") for channel in channels):
+        return channels
+    return [replace(channel, kind="signal") if channel.kind == "auxiliary" else channel for channel in channels]

@@ -1,0 +1,171 @@
+"""MAT-files of level 5 (MATLAB's -v6 and -v7): tagged elements that nest, each variable perhaps compressed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from semgz._errors import MalformedError
+from semgz.formats.binary.engine.deflated import DeflatedSource, Inflater, Measure
+from semgz.formats.binary.engine.images import Image, Workspace
+from semgz.formats.binary.engine.source import RecordSource, opener
+from semgz.formats.binary.labels import decode
+from semgz.formats.binary.variables.channels import find_recording
+from semgz.formats.binary.variables.tree import MAX_FACT_BYTES, Place, Tree, matlab_rows
+
+_HEADER_BYTES = 128
+_SUBSYSTEM_AT = 116
+_TAG_BYTES = 8
+_MATRIX, _COMPRESSED, _UTF8, _UTF16, _UTF32 = 14, 15, 16, 17, 18
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_CHARACTER_TYPES = {**_NUMBER_TYPES, _UTF16: "u2", _UTF32: "u4"}
+_CELL, _STRUCT, _OBJECT, _CHAR = 1, 2, 3, 4
+_NUMERIC_CLASSES = range(6, 16)
+_LOGICAL, _COMPLEX = 0x200, 0x800
+_MAX_AXES = 64
+
+
+class _Element(NamedTuple):
+    type: int
+    start: int
+    size: int
+
+
+@opener
+def open_mat5(workspace: Workspace, file: Image) -> RecordSource:
+    order: Literal["little", "big"] = "little" if file.read(126, 2) == b"IM" else "big"
+    tree = Tree()
+    stored = list(_Parser(file, order, tree).top_level(workspace))
+    if all(element.type != _COMPRESSED for element in stored):
+        _Parser(file, order, tree).add_variables(stored)
+        return RecordSource(workspace, "mat5", [file], *find_recording(workspace, tree, "a MAT-file"))
+    inflater = Inflater(workspace, file)
+    length = Measure.LENGTH_LITTLE if order == "little" else Measure.LENGTH_BIG
+    subsystem = int.from_bytes(file.read(_SUBSYSTEM_AT, 8), order)
+    for element in stored:
+        start = inflater.copy_to(element.start)
+        if element.start - _TAG_BYTES == subsystem:
+            inflater.add_field(_SUBSYSTEM_AT, 8, length, 0, start - _TAG_BYTES)
+        if element.type == _COMPRESSED:
+            inflater.inflate(element.start, element.start + element.size, wrapped=True)
+        end = inflater.copy_to(element.start + element.size)
+        parser = _Parser(inflater.image, order, tree)
+        if element.type == _COMPRESSED:
+            inflater.add_field(element.start - 4, 4, length, start, end)
+            parser.add_variables([parser.element(start, inflater.streams[-1].end)[0]])
+        else:
+            parser.add_variables([element._replace(start=start)])
+    inflater.copy_to(file.size)
+    return DeflatedSource(workspace, "mat5", inflater, *find_recording(workspace, tree, "a MAT-file"), "content")
+
+
+class _Parser:
+    def __init__(self, image: Image, order: Literal["little", "big"], tree: Tree) -> None:
+        self._image = image
+        self._order = order
+        self._prefix = "<" if order == "little" else ">"
+        self._tree = tree
+
+    def top_level(self, workspace: Workspace) -> Iterator[_Element]:
+        position, end = _HEADER_BYTES, self._image.size
+        while self._starts_variable(position):
+            self._tree.visit(0)
+            element, padded = self.element(position, end)
+            yield element
+            position = element.start + element.size
+            if element.type == _MATRIX and not self._starts_variable(position):  # Compressed ones are never padded.
+                position = padded
+        if position < end:
+            workspace.warn(f"{end - position:,} bytes after the last variable: kept, but not read")
+
+    def element(self, position: int, end: int) -> tuple[_Element, int]:
+        """An element, and where the next starts. One of up to 4 bytes shares its tag's 8."""
+        if end - position >= _TAG_BYTES:
+            word = self._word(position)
+            if 0 < word >> 16 <= 4:
+                return _Element(word & 0xFFFF, position + 4, word >> 16), position + _TAG_BYTES
+            size, start = self._word(position + 4), position + _TAG_BYTES
+            if size <= end - start:
+                return _Element(word, start, size), start + size + -size % 8
+        raise MalformedError(f"the MAT element at byte {position:,} is cut short")
+
+    def add_variables(self, elements: list[_Element]) -> None:
+        for element in elements:
+            self._add_matrix(element, None, 1)
+
+    def _starts_variable(self, position: int) -> bool:
+        return self._image.size - position >= _TAG_BYTES and self._word(position) in (_MATRIX, _COMPRESSED)
+
+    def _word(self, position: int) -> int:
+        return int.from_bytes(self._image.read(position, 4), self._order)
+
+    def _children(self, parent: _Element) -> Iterator[_Element]:
+        position, end = parent.start, parent.start + parent.size
+        while True:
+            element, position = self.element(position, end)
+            yield element
+
+    def _bytes(self, element: _Element) -> bytes:
+        if element.size > MAX_FACT_BYTES:
+            raise MalformedError(f"the MAT name or shape at byte {element.start:,} is larger than 1 MiB")
+        return self._image.read(element.start, element.size)
+
+    def _add_matrix(self, matrix: _Element, place: Place | None, depth: int) -> None:
+        """A variable brings its own name, so it comes with no `place`."""
+        self._tree.visit(depth)
+        if matrix.type != _MATRIX or not matrix.size:
+            return
+        children = self._children(matrix)
+        flags = int.from_bytes(self._bytes(next(children))[:4], self._order)
+        kind = flags & 0xFF
+        if kind not in (_CELL, _STRUCT, _OBJECT, _CHAR, *_NUMERIC_CLASSES):
+            return  # Sparse matrices, function handles and classdef objects stay in the skeleton.
+        sizes = self._bytes(next(children))
+        shape = tuple(np.frombuffer(sizes, f"{self._prefix}u4", len(sizes) // 4).tolist())
+        if not 0 < len(shape) <= _MAX_AXES:
+            raise MalformedError(f"the MAT array at byte {matrix.start:,} has {len(shape):,} dimensions")
+        name = decode(self._bytes(next(children)))
+        if place is None and not name:
+            return  # The subsystem, which holds the state of objects.
+        place = (name,) if place is None else place
+        count = math.prod(shape)
+        if kind == _CHAR:
+            text = next(children) if count else None
+            self._tree.add_fact(place, lambda: self._strings(text, shape[0]) if text else [""])
+        elif kind == _CELL:
+            for index in range(count):
+                self._add_matrix(next(children), place + (index + 1,) * (count > 1), depth + 1)
+        elif kind in (_STRUCT, _OBJECT):
+            fields = self._field_names(children, kind)
+            for index in range(count if fields else 0):
+                for field in fields:
+                    self._add_matrix(next(children), (*place, *(index + 1,) * (count > 1), field), depth + 1)
+        elif count and not flags & _COMPLEX:
+            self._add_numbers(next(children), place, shape, logical=bool(flags & _LOGICAL))
+
+    def _field_names(self, children: Iterator[_Element], kind: int) -> list[str]:
+        if kind == _OBJECT:
+            next(children)  # Its class.
+        width = int.from_bytes(self._bytes(next(children))[:4], self._order)
+        names = self._bytes(next(children))
+        return [decode(names[at : at + width]) for at in range(0, len(names), width)] if width else []
+
+    def _add_numbers(self, data: _Element, place: Place, shape: tuple[int, ...], *, logical: bool) -> None:
+        """MATLAB stores whole numbers in the narrowest type that holds them, and that is the channel's type."""
+        dtype = np.dtype(self._prefix + _NUMBER_TYPES[data.type]) if data.type in _NUMBER_TYPES else None
+        if dtype is None or data.size < math.prod(shape) * dtype.itemsize:
+            raise MalformedError(f"the data of the variable {self._tree.name(place)!r} does not match its size")
+        dtype = np.dtype(bool) if logical and dtype.itemsize == 1 else dtype
+        self._tree.add_stored(place, shape, dtype, self._image, data.start, fortran=True)
+
+    def _strings(self, text: _Element, rows: int) -> list[str]:
+        if text.size > MAX_FACT_BYTES:
+            return []
+        data = self._bytes(text)
+        if text.type == _UTF8:
+            return matlab_rows(np.frombuffer(data.decode(errors="replace").encode("utf-32-le"), "<u4"), rows)
+        dtype = np.dtype(self._prefix + _CHARACTER_TYPES.get(text.type, "u1"))
+        return matlab_rows(np.frombuffer(data, dtype, len(data) // dtype.itemsize), rows)

@@ -1,0 +1,90 @@
+"""LabChart's MAT export: one vector, `data`, with tables by channel and block that say where each run lies in it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+from semgz._model import Annotation, Channel, Details
+from semgz.formats.binary.engine.layout import Lane, Region
+from semgz.formats.binary.labels import declared_kind, label, positive, with_a_signal
+from semgz.formats.binary.variables.tree import Tree
+
+_SECONDS_A_DAY = 86_400
+_COMMENT_COLUMNS = 5
+"""Channel, block, tick, type, and row of `comtext`."""
+
+
+def read_export(tree: Tree) -> tuple[list[Region], list[Channel], Details] | None:
+    """None unless the file is such an export, and its tables fit."""
+    found = {variable.place: variable for variable in tree.variables}
+    data, table = found.get(("data",)), found.get(("datastart",))
+    if not data or not table or not table.fortran or data.width != 1:
+        return None
+    starts, ends = tree.numbers((), "datastart"), tree.numbers((), "dataend")
+    cells = [cell for cell, start in enumerate(starts) if start >= 1]  # An empty run is marked -1.
+    if not cells or len(starts) != len(ends) or not all(starts[cell] <= ends[cell] <= data.size for cell in cells):
+        return None
+    image, origin = data.locate()
+    encoding, rows = data.members[0].encoding, table.shape[0]
+    titles, unit_texts = tree.texts((), "titles"), tree.texts((), "unittext")
+    keys = ("samplerate", "unittextmap", "scaleunits", "scaleoffset")
+    rates, units, gains, zeros = (_table(tree, key, len(starts)) for key in keys)
+    indices: dict[tuple[int, Channel], int] = {}
+    lengths: list[int] = []
+    regions = []
+    seconds = [0.0] * (len(starts) // rows)
+    for cell in sorted(cells, key=lambda cell: cell % rows):
+        row, count = cell % rows, int(ends[cell]) - int(starts[cell]) + 1
+        name = label(_row(titles, row + 1)) or f"channel {row + 1}"
+        gain = gains[cell] or 1.0
+        channel = Channel(
+            name=name,
+            n_samples=0,
+            dtype=encoding.dtype,
+            unit=label(_row(unit_texts, units[cell])) or None,
+            rate=positive(rates[cell]),
+            kind=declared_kind(name),
+            gain=gain,
+            offset=zeros[cell] * gain if math.isfinite(zeros[cell] * gain) else 0.0,
+        )
+        # Blocks are one channel as long as its rate and scale stay the same.
+        index = indices.setdefault((row, channel), len(indices))
+        lengths += [0] * (len(indices) - len(lengths))
+        lane = Lane(index, encoding, 0, first=lengths[index])
+        regions.append(Region(origin + (int(starts[cell]) - 1) * encoding.width, count, encoding.width, (lane,), image))
+        lengths[index] += count
+        seconds[cell // rows] = max(seconds[cell // rows], count / rates[cell] if rates[cell] > 1e-9 else 0.0)
+    channels = [replace(channel, n_samples=length) for (_, channel), length in zip(indices, lengths, strict=True)]
+    return regions, with_a_signal(channels), _details(tree, seconds)
+
+
+def _table(tree: Tree, key: str, size: int) -> list[float]:
+    """Zeros stand for what is absent."""
+    values = tree.numbers((), key)
+    values = values * size if len(values) == 1 else values if len(values) == size else [0.0] * size
+    return [value if abs(value) < 1e100 else 0.0 for value in values]
+
+
+def _row(texts: list[str], number: float) -> str:
+    return texts[int(number) - 1] if 1 <= number <= len(texts) else ""
+
+
+def _details(tree: Tree, seconds: list[float]) -> Details:
+    before = list(accumulate(seconds[:-1], initial=0.0))
+    days, tick_rates = _table(tree, "blocktimes", len(seconds)), _table(tree, "tickrate", len(seconds))
+    starts = [round((day - days[0]) * _SECONDS_A_DAY, 3) for day in days] if all(days) else None
+    metadata: dict[str, Any] = {}
+    if len(seconds) > 1:
+        metadata["blocks"] = [[time, starts[block] if starts else None] for block, time in enumerate(before)]
+    comments, texts = tree.numbers((), "com"), tree.texts((), "comtext")
+    count = len(comments) // _COMMENT_COLUMNS
+    annotations = []
+    for index in range(count):
+        _, block, tick, _, row = comments[index::count][:_COMMENT_COLUMNS]
+        if 1 <= block <= len(seconds) and tick_rates[int(block) - 1] > 1e-9 and abs(tick) < 1e100:
+            onset = (starts or before)[int(block) - 1] + tick / tick_rates[int(block) - 1]
+            annotations.append(Annotation(onset, None, label(_row(texts, row))))
+    return Details(tuple(annotations), metadata)

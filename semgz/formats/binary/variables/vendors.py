@@ -1,0 +1,47 @@
+"""What PLUX OpenSignals and OT Bioelettronica exports say beyond the common conventions."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from semgz._model import Channel
+from semgz.formats.binary.labels import declared_kind
+from semgz.formats.binary.variables.tree import Place, Tree
+
+_DEVICE_MARK = "macaddress"
+"""OpenSignals has a group for each device, with `raw`, `digital`, and summaries for plotting in `support`."""
+
+
+def refine(tree: Tree, place: Place, channel: Channel) -> Channel:
+    if len(place) >= 3 and tree.fact(place[:1], _DEVICE_MARK):
+        return _refine_opensignals(tree, place, channel)
+    # OTBioLab+ gives electrodes in volts, and scales its auxiliary inputs to other units.
+    is_electrode = channel.kind == "signal" and channel.unit in ("uV", "mV") and "aux" not in channel.name.lower()
+    if is_electrode and place[:1] == ("Data",) and tree.fact((), "description") and tree.fact((), "samplingfrequency"):
+        return replace(channel, kind="emg")
+    return channel
+
+
+def _refine_opensignals(tree: Tree, place: Place, channel: Channel) -> Channel:
+    device = place[:1]
+    if place[1] not in ("raw", "digital"):
+        return replace(channel, kind="auxiliary", rate=None)
+    if channel.kind in ("counter", "label"):
+        return channel
+    ports = [f"channel_{port:g}" for port in tree.numbers(device, "channels")]
+    # A BITalino lists the resolutions of its counter and digital lines first.
+    resolutions = dict(zip(reversed(ports), reversed(tree.numbers(device, "resolution")), strict=False))
+    bits = resolutions.get(str(place[2]), 0)
+    kind = declared_kind(*tree.texts(place, "sensor"), channel.name)
+    return replace(channel, kind=kind, bits=int(bits) if 1 <= bits <= 32 else None)
+
+
+def metadata(tree: Tree) -> dict[str, Any]:
+    for device in tree.scopes_with(_DEVICE_MARK):
+        with suppress(ValueError):
+            text = " ".join(tree.texts(device, "date") + tree.texts(device, "time"))
+            return {"start_time": datetime.strptime(text, "%Y-%m-%d %H:%M:%S.%f").isoformat()}
+    return {}

@@ -1,0 +1,1 @@
+"""WFDB records: a text header, and the signal files that it names."""

@@ -1,0 +1,154 @@
+"""The text of a WFDB header. The defaults are those of PhysioNet's header(5)."""
+
+from __future__ import annotations
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+
+from semgz._errors import MalformedError
+from semgz._limits import MAX_CHANNELS
+from semgz.formats.binary.labels import decode, label
+
+MAX_WFDB_HEADER_BYTES = 16 << 20
+_DEFAULT_RATE = 250.0
+_DEFAULT_GAIN = 200.0
+_DEFAULT_UNIT = "mV"
+_LINE = re.compile(rb"^[ \t]*([^#\s][^\r\n]*)", re.MULTILINE)
+_TOKEN = re.compile(rb"\S+")
+_INTEGER = re.compile(rb"[+-]?\d{1,18}")
+_FORMAT = re.compile(rb"(\d{1,4})(?:x(\d{1,9}))?(?::(\d{1,12}))?(?:\+(\d{1,15}))?")
+_GAIN = re.compile(rb"([-+\d.eE]{1,40})(?:\(([+-]?\d{1,18})\))?(?:/(.*))?")
+_INTEGER_FIELDS = ("resolution", "zero", "initial value", "checksum", "block size")
+
+
+@dataclass(frozen=True)
+class Number:
+    """An integer, and where in the header it is printed."""
+
+    value: int
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Signal:
+    file_name: str
+    format: int
+    samples_per_frame: int
+    skew: int
+    byte_offset: int
+    gain: float
+    """Counts to the unit."""
+    baseline: int
+    unit: str
+    resolution: int
+    zero: int
+    initial: Number | None
+    checksum: Number | None
+    description: str
+
+
+@dataclass(frozen=True)
+class Header:
+    segmented: bool
+    rate: float
+    frames: int
+    """0 where the header does not say."""
+    start_time: str | None
+    signals: list[Signal]
+
+
+def parse_header(text: bytes) -> Header:
+    lines = _LINE.finditer(text)
+    line = next(lines, None)
+    fields = line[1].split(maxsplit=6) if line else []
+    if len(fields) < 2 or not _INTEGER.fullmatch(fields[1]) or int(fields[1]) < 0:
+        raise MalformedError("the WFDB header has no line with a record's name and number of signals")
+    segmented, n_signals = b"/" in fields[0], int(fields[1])
+    if n_signals > MAX_CHANNELS:
+        raise MalformedError(f"the WFDB header declares {n_signals:,} signals, above the limit of {MAX_CHANNELS:,}")
+    rate = _real(re.split(rb"[/(]", fields[2])[0], "the sampling frequency") if len(fields) > 2 else 0.0
+    if len(fields) > 3 and not _INTEGER.fullmatch(fields[3]):
+        raise MalformedError(f"the WFDB header gives {label(decode(fields[3]))!r} as the number of samples")
+    signals = []
+    for number in range(1, 1 if segmented else n_signals + 1):
+        if (line := next(lines, None)) is None:
+            raise MalformedError(f"the WFDB header declares {n_signals} signals, but describes {number - 1}")
+        signals.append(_signal(text, line.start(1), line.end(1), number))
+    frames = max(0, int(fields[3])) if len(fields) > 3 else 0
+    return Header(segmented, rate if rate > 0 else _DEFAULT_RATE, frames, _start_time(fields[4:6]), signals)
+
+
+def signal_path(header: Path, name: str) -> Path:
+    """The file that a signal line names, which must be in or below the header's folder."""
+    relative = PurePosixPath(name)
+    path = header.parent.joinpath(*relative.parts)
+    if relative.is_absolute() or ".." in relative.parts or re.search(r"[\\:]", name):
+        raise MalformedError(f"the signal file {name!r} lies outside the header's folder")
+    if not path.is_file() or path.samefile(header):
+        raise FileNotFoundError(name)
+    if not path.resolve().is_relative_to(header.parent.resolve()):
+        raise MalformedError(f"the signal file {name!r} is a link that leads outside the header's folder")
+    return path
+
+
+def signal_files(header: Path) -> list[Path]:
+    """The signal files that packing a header would take, or none if it cannot be packed."""
+    try:
+        with header.open("rb") as file:
+            signals = parse_header(file.read(MAX_WFDB_HEADER_BYTES)).signals
+        names = dict.fromkeys(signal.file_name for signal in signals if signal.format)
+        return list(dict.fromkeys(signal_path(header, name) for name in names))
+    except (OSError, MalformedError):
+        return []
+
+
+def _signal(text: bytes, start: int, end: int, number: int) -> Signal:
+    tokens = _TOKEN.finditer(text, start, end)
+    name, form, scale = (token[0] if (token := next(tokens, None)) else b"" for _ in range(3))
+    layout, gain = _FORMAT.fullmatch(form), _GAIN.fullmatch(scale or b"0")
+    if not layout or not gain or b"\0" in name:
+        raise MalformedError(f"the line of signal {number} in the WFDB header has no valid file, format and gain")
+    integers: list[Number | None] = []
+    description = b""
+    for token in tokens:
+        if len(integers) == len(_INTEGER_FIELDS) or not _INTEGER.fullmatch(token[0]):
+            description = text[token.start() : end]
+            break
+        integers.append(Number(int(token[0]), *token.span()))
+    resolution, zero, initial, checksum = (integers + [None] * 4)[:4]
+    counts = _real(gain[1], f"the gain of signal {number}")
+    return Signal(
+        file_name=label(decode(name)),
+        format=int(layout[1]),
+        samples_per_frame=max(1, int(layout[2] or 1)),
+        skew=int(layout[3] or 0),
+        byte_offset=int(layout[4] or 0),
+        gain=counts or _DEFAULT_GAIN,
+        baseline=int(gain[2]) if gain[2] else zero.value if zero else 0,
+        unit=label(decode(gain[3] or b"")) or _DEFAULT_UNIT,
+        resolution=resolution.value if resolution else 0,
+        zero=zero.value if zero else 0,
+        initial=initial,
+        checksum=checksum,
+        description=label(decode(description)),
+    )
+
+
+def _real(text: bytes, what: str) -> float:
+    with suppress(ValueError):
+        value = float(text)
+        if math.isfinite(value) and (value == 0 or 1e-100 < abs(value) < 1e100):
+            return value
+    raise MalformedError(f"the WFDB header gives {label(decode(text))!r} as {what}")
+
+
+def _start_time(fields: list[bytes]) -> str | None:
+    for pattern in ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y"):
+        with suppress(ValueError):
+            return datetime.strptime(decode(b" ".join(fields)), pattern).isoformat()
+    return None

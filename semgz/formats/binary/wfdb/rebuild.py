@@ -1,0 +1,142 @@
+"""What a WFDB skeleton holds beside its images, and the restorer that uses it."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from semgz._errors import MalformedError
+from semgz._limits import MAX_CHANNELS
+from semgz._model import Samples, channel_sets
+from semgz.entropy.fields import FieldReader, FieldWriter
+from semgz.formats.binary.engine.images import image_file, rebuilt_image
+from semgz.formats.binary.engine.layout import MAX_IMAGE_BYTES, MAX_RECORD_BYTES
+from semgz.formats.binary.engine.rebuild import rebuild_images, write_at
+from semgz.formats.binary.engine.stream import PartReader
+from semgz.formats.binary.wfdb.packing import DIFFERENCES, GROUPS, Packing, pack_image
+
+_WINDOW_VALUES = 1 << 22
+
+
+class Follows(enum.IntEnum):
+    FIRST_SAMPLE = 0
+    SUM = 1
+
+
+@dataclass(frozen=True)
+class Blank:
+    """A number cut from the header because it follows a lossy channel's samples. It is that measure plus `excess`."""
+
+    offset: int
+    channel: int
+    follows: Follows
+    excess: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    text: bytes
+    """The header without its blanks."""
+    blanks: list[Blank]
+    packings: list[Packing | None]
+    """For each signal file."""
+
+    def to_bytes(self) -> bytes:
+        writer = FieldWriter()
+        writer.blob(self.text)
+        writer.unsigned(len(self.blanks))
+        for blank in self.blanks:
+            writer.unsigned(blank.offset, blank.channel, blank.follows)
+            writer.signed(blank.excess)
+        for packing in self.packings:
+            writer.unsigned(packing.format if packing else 0)
+            if packing:
+                writer.unsigned(packing.start, packing.size, len(packing.signals))
+                for count, initial in packing.signals:
+                    writer.unsigned(count)
+                    writer.signed(initial)
+        return writer.getvalue()
+
+    @staticmethod
+    def from_bytes(data: bytes, n_channels: int, n_signal_files: int) -> Plan:
+        reader = FieldReader(data)
+        text = reader.blob()
+        blanks = [
+            Blank(
+                reader.unsigned(len(text)),
+                reader.unsigned(n_channels - 1),
+                Follows(reader.unsigned(max(Follows))),
+                reader.signed(),
+            )
+            for _ in range(reader.unsigned(2 * n_channels))
+        ]
+        packings = [_read_packing(reader) for _ in range(n_signal_files)]
+        if not reader.at_end or any(a.offset > b.offset for a, b in pairwise(blanks)):
+            raise MalformedError("the plan of a WFDB skeleton is invalid")
+        return Plan(text, blanks, packings)
+
+
+def _read_packing(reader: FieldReader) -> Packing | None:
+    format = reader.unsigned()
+    if not format:
+        return None
+    start, size = reader.unsigned(MAX_IMAGE_BYTES), reader.unsigned(MAX_IMAGE_BYTES)
+    signals = tuple((reader.unsigned(), reader.signed()) for _ in range(reader.unsigned(MAX_CHANNELS)))
+    packing = Packing(format, start, size, signals)
+    if format == DIFFERENCES:
+        valid = 0 < packing.frame <= MAX_RECORD_BYTES and size % packing.frame == 0 and all(n for n, _ in signals)
+    else:
+        valid = format in GROUPS
+    if not valid:
+        raise MalformedError("a WFDB signal file's packing is invalid")
+    return packing
+
+
+def measure(samples: Samples, indices: Sequence[int]) -> dict[tuple[int, Follows], int]:
+    """The first sample and the sum of each of some channels."""
+    measures = {(index, follows): 0 for index in indices for follows in Follows}
+    for group in channel_sets(samples.channels, indices):
+        step = max(1, _WINDOW_VALUES // len(group))
+        for start in range(0, samples.channels[group[0]].n_samples, step):
+            for index, column in zip(group, samples.columns(group, start, start + step), strict=True):
+                if column.dtype.kind != "i":
+                    raise MalformedError("a WFDB signal is not of integers")
+                measures[index, Follows.SUM] += int(column.sum(dtype=np.int64))
+                measures[index, Follows.FIRST_SAMPLE] += 0 if start else int(column[0])
+    return measures
+
+
+def as_checksum(value: int) -> int:
+    return (value + 0x8000 & 0xFFFF) - 0x8000
+
+
+def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
+    """The restorer of the skeleton kind `wfdb`."""
+    reader = PartReader(parts)
+    plan = Plan.from_bytes(reader.section(), len(samples.channels), len(outputs) - 1)
+    files = list(zip(plan.packings, outputs[1:], strict=True))
+    with ExitStack() as stack:
+        targets = [stack.enter_context(image_file(scratch)) if packing else output for packing, output in files]
+        rebuild_images(reader, samples, targets)
+        for (packing, output), target in zip(files, targets, strict=True):
+            if packing:
+                image = rebuilt_image(target)
+                if packing.start + packing.unpacked_size > image.size:
+                    raise MalformedError("a WFDB signal file's body lies outside its image")
+                write_at(output, 0, pack_image(image, packing))
+    reader.finish()
+    measures = measure(samples, sorted({blank.channel for blank in plan.blanks}))
+    pieces, position = [], 0
+    for blank in plan.blanks:
+        value = measures[blank.channel, blank.follows] + blank.excess
+        value = as_checksum(value) if blank.follows == Follows.SUM else value
+        pieces += [plan.text[position : blank.offset], b"%d" % value]
+        position = blank.offset
+    write_at(outputs[0], 0, [*pieces, plan.text[position:]])
