@@ -16,7 +16,7 @@ from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.images import Image, Workspace
 from semgz.formats.binary.engine.layout import Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, opener
-from semgz.formats.binary.labels import declared_kind, decode, with_a_signal
+from semgz.formats.binary.labels import declared_kind, decode, listed, with_a_signal
 from semgz.formats.binary.signatures import EDF_DATE_AT, edf_date_offset
 
 _HEADER_BYTES = 256
@@ -64,7 +64,9 @@ def open_edf(workspace: Workspace, file: Image) -> RecordSource:
     region = Region(start, _count_records(workspace, head, file.size - start, record_size), record_size, tuple(lanes))
     duration = _number(decode(head[244:252]))
     duration = duration if duration and 1e-9 < duration < 1e12 else None
-    channels = [_channel(workspace, *pair, region.records, duration) for pair in zip(kept, lanes, strict=True)]
+    channels = [_channel(*pair, region.records, duration) for pair in zip(kept, lanes, strict=True)]
+    if unscaled := [channel for channel in channels if channel.bits is None]:
+        workspace.warn(f"{listed(unscaled)}: the range is empty or unreadable, so values are counts with no unit")
     plus = head[192:196] in (b"EDF+", b"BDF+")
     name = ("bdf" if encoding.width == 3 else "edf") + "+" * plus
     details = _read_details(workspace, file, head, region, notes, duration)
@@ -133,7 +135,7 @@ def _number(text: str) -> float | None:
     return None
 
 
-def _channel(workspace: Workspace, signal: _Signal, lane: Lane, records: int, duration: float | None) -> Channel:
+def _channel(signal: _Signal, lane: Lane, records: int, duration: float | None) -> Channel:
     name = signal.label or f"signal {lane.channel + 1}"
     is_status = lane.encoding.width == 3 and name == "Status"
     scale: dict[str, Any] = {}
@@ -144,9 +146,7 @@ def _channel(workspace: Workspace, signal: _Signal, lane: Lane, records: int, du
         offset = high - gain * digital_high
         if gain != 0 and math.isfinite(gain) and math.isfinite(offset):
             bits = int(min(abs(digital_high - digital_low), (1 << 8 * lane.encoding.width) - 1)).bit_length()
-            scale = {"gain": gain, "offset": offset, "unit": signal.unit or None, "bits": bits or None}
-    if not scale:
-        workspace.warn(f"channel {name!r} has an empty or unreadable range, so it reads as counts with no unit")
+            scale = {"gain": gain, "offset": offset, "unit": signal.unit or None, "bits": max(1, bits)}
     return Channel(
         name=name,
         n_samples=records * lane.count,

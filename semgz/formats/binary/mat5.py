@@ -55,7 +55,10 @@ def open_mat5(workspace: Workspace, file: Image) -> RecordSource:
         parser = _Parser(inflater.image, order, tree)
         if element.type == _COMPRESSED:
             inflater.add_field(element.start - 4, 4, length, start, end)
-            parser.add_variables([parser.element(start, inflater.streams[-1].end)[0]])
+            matrix, matrix_end = parser.element(start, inflater.streams[-1].end)
+            if matrix_end < inflater.streams[-1].end:
+                workspace.refuse(f"the compressed data at byte {element.start:,} is longer than its variable")
+            parser.add_variables([matrix])
         else:
             parser.add_variables([element._replace(start=start)])
     inflater.copy_to(file.size)

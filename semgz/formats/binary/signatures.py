@@ -14,8 +14,9 @@ C3D_PROCESSORS = {84: "intel", 85: "dec", 86: "mips"}
 
 _EDF_DATE = re.compile(rb"\d\d\.\d\d\.\d\d\d\d[.:]\d\d[.:]\d\d")
 _EDF_VERSION = re.compile(rb"0[ \0]{6}|\xffBIOSEMI")
-_WFDB_RECORD = rb"(?:[ \t]*(?:#[^\n]*)?\r?\n)*[ \t]*[^\s/,;]+(?:/\d+)?[ \t]+\d+(?:[ \t][^\n]*)?\r?"
-_WFDB_SIGNAL = rb"\n(?:[ \t]*(?:#[^\n]*)?\r?\n)*[ \t]*\S*\.[A-Za-z]\w*[ \t]+(?:8|16|24|32|61|80|160|212|31[01])[x:+\s]"
+_WFDB_COMMENTS = rb"(?:[ \t]*(?:#[^\n]*|\r)?\n)*+[ \t]*"
+_WFDB_RECORD = _WFDB_COMMENTS + rb"[^\s/,;]+(?:/\d+)?[ \t]+\d+(?:[ \t][^\n]*|\r)?"
+_WFDB_SIGNAL = rb"\n" + _WFDB_COMMENTS + rb"\S*\.[A-Za-z]\w*[ \t]+(?:8|16|24|32|61|80|160|212|31[01])[x:+\s]"
 
 
 def recognise(path: Path, head: bytes) -> str | None:

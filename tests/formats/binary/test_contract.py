@@ -52,8 +52,14 @@ def test_content_decides_the_format_whatever_the_name(tmp_path, name):
 
 @pytest.mark.parametrize(
     "text",
-    ["0       1.5     2\n" * 40, "1 2 3\n4 16 5\n6 16 7\n", "EP1,EP2\n" + "84,85\n" * 200, "PK,MATLAB\n1,2\n"],
-    ids=["like-edf", "like-wfdb", "like-c3d", "like-zip"],
+    [
+        "0       1.5     2\n" * 40,
+        "1 2 3\n4 16 5\n6 16 7\n",
+        "EP1,EP2\n" + "84,85\n" * 200,
+        "PK,MATLAB\n1,2\n",
+        "# note\r\n" * 99 + "1,2",
+    ],
+    ids=["like-edf", "like-wfdb", "like-c3d", "like-zip", "many-comments"],
 )
 def test_a_table_is_not_taken_for_a_binary_format(tmp_path, text):
     assert recognise(tmp_path / "table.txt", text.encode()) is None

@@ -9,7 +9,7 @@ from semgz.formats.binary.engine import rebuild, source
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.layout import MAX_RECORD_BYTES, Lane, Layout, Region, blank
 from semgz.formats.binary.engine.stream import section
-from tests.formats.binary.makers import edf_bytes, make
+from tests.formats.binary.makers import edf_bytes, make, wav_bytes
 from tests.formats.binary.rebuilding import Taken, differences, opened, round_trip, take
 
 INT16 = Encoding("signed", 2)
@@ -87,3 +87,10 @@ def test_a_layout_that_does_not_fit_is_malformed(size, region, message):
     samples = Taken([Channel(name="a", n_samples=10, dtype=INT16.dtype)], [np.zeros(10, "i2")], None, [], "", "")
     with pytest.raises(MalformedError, match=message):
         rebuild.restore(iter([section(Layout([size], [region]).to_bytes())]), samples, [io.BytesIO()], None)
+
+
+def test_the_example_in_the_spec(tmp_path):
+    (path := tmp_path / "a.wav").write_bytes(wav_bytes(np.zeros((1000, 2), "i2")))
+    layout = bytes.fromhex("16000000 01cc1f 01 002ce8070402 000002010000 020402010000")
+    with opened(path) as wav:
+        assert b"".join(wav.skeleton(frozenset())) == layout + path.read_bytes()[:44]

@@ -171,6 +171,16 @@ def test_narrowed_storage_stays_narrow_and_the_subsystem_is_still_found(tmp_path
     assert data[struct.unpack_from(f"{order}Q", data, 116)[0] :] == last
 
 
+def test_a_stream_may_lack_its_end_but_not_its_data(tmp_path):
+    deflater = zlib.compressobj()
+    data = deflater.compress(narrowed_matrix(b"emg", X * 4)) + deflater.flush(zlib.Z_SYNC_FLUSH)
+    (path := tmp_path / "a.mat").write_bytes(header() + struct.pack("<II", 15, len(data)) + data)
+    np.testing.assert_array_equal(round_trip(path).raw, scipy.io.loadmat(path)["emg"].T)
+    path.write_bytes(header() + struct.pack("<II", 15, 900) + data[:900])
+    with pytest.raises(SourceError, match="cut short"):
+        take(path)
+
+
 def test_content_is_compared_and_not_its_compression(tmp_path):
     for name, level, note in (("a.mat", 1, X[:2]), ("b.mat", 9, X[:2]), ("c.mat", 1, X[:2] + 1)):
         variables = [narrowed_matrix(b"emg", X * 4), narrowed_matrix(b"note", note)]

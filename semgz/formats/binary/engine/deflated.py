@@ -94,7 +94,7 @@ class Inflater:
                     break
         except zlib.error as error:
             raise MalformedError(f"the compressed data at byte {start:,} is damaged") from error
-        if not inflater.eof:
+        if not inflater.eof and not wrapped:  # Some MAT writers leave out the end. The matrix's size shows a cut.
             raise MalformedError(f"the compressed data at byte {start:,} is cut short")
         self._position -= len(inflater.unused_data)
         self.streams.append(Stream(first, self.image.size, wrapped, start, self._position))

@@ -129,6 +129,7 @@ class _Describer:
                     self._columns[scope][variable] = self._widths[scope]
                     self._widths[scope] += variable.width
                     self._lengths[scope].add(variable.length)
+        self._known_rates: dict[tuple[Place, str], list[float]] = {}
         self._only_rate = self._find_only_rate()
 
     def channels(self, variable: Variable) -> list[Channel]:
@@ -197,8 +198,6 @@ class _Describer:
                         return values * (variable.width // len(values))
                     if len(values) == self._widths[scope] and variable in family:
                         return values[family[variable] :][: variable.width]
-                    if shared and len(set(values)) == 1:
-                        return values[:1] * variable.width
             if attributes_only:
                 break
         return []
@@ -223,6 +222,15 @@ class _Describer:
         return rates
 
     def _rate_values(self, scope: Place, key: str) -> list[float]:
+        """In Hz, and only one if all are the same."""
+        if not self._tree.fact(scope, key):
+            return []
+        if (scope, key) not in self._known_rates:
+            rates = self._read_rates(scope, key)
+            self._known_rates[scope, key] = rates[:1] if len(set(rates)) == 1 else rates
+        return self._known_rates[scope, key]
+
+    def _read_rates(self, scope: Place, key: str) -> list[float]:
         values = []
         for value in self._tree.fact(scope, key):
             with suppress(ValueError):

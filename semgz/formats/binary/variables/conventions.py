@@ -18,7 +18,7 @@ INTERVAL_KEYS = ("interval", "sampleinterval", "samplinginterval", "dt")
 NAME_KEYS = (
     *(stem + end for stem in ("channel", "chan", "ch", "signal") for end in ("names", "labels", "name", "label")),
     *("label", "labels", "title", "titles", "names", "channels", "columns", "colheaders", "muscles", "description"),
-    "name",
+    *("name", "block0items"),  # The last is pandas'.
 )
 UNIT_KEYS = ("unit", "units", "channelunits", "physicalunits")
 GAIN_KEYS = ("conversion", "scalefactor")

@@ -26,6 +26,7 @@ Values: TypeAlias = Sequence[float | str]
 MAX_FACT_BYTES = 1 << 20
 MAX_VARIABLES = 1 << 19
 _MOST_SLICES = 4096
+_MAX_FACT_VALUES = 1 << 21
 
 
 class Member(NamedTuple):
@@ -100,7 +101,8 @@ class Tree:
         self.variables: list[Variable] = []
         self.separator = separator
         self._facts: dict[Place, dict[str, list[Callable[[], Values]]]] = {}
-        self._values: dict[tuple[Place, str], Values] = {}
+        self._values: dict[tuple[Place, str], tuple[Values, list[float], list[str]]] = {}
+        self._values_left = _MAX_FACT_VALUES
         self._visits = 0
 
     def visit(self, depth: int) -> None:
@@ -131,19 +133,26 @@ class Tree:
 
     def fact(self, scope: Place, key: str) -> Values:
         """The values of the item in `scope` whose name has this key, in the order they are stored."""
-        readers = self._facts.get(scope, {}).get(key)
-        if readers and (scope, key) not in self._values:
-            values: list[float | str] = []
-            for read in readers:
-                values += read() if len(values) < MAX_FACT_BYTES else ()
-            self._values[scope, key] = values
-        return self._values[scope, key] if readers else ()
+        return self._read(scope, key)[0]
 
     def numbers(self, scope: Place, key: str) -> list[float]:
-        return [value for value in self.fact(scope, key) if not isinstance(value, str)]
+        return self._read(scope, key)[1]
 
     def texts(self, scope: Place, key: str) -> list[str]:
-        return [value for value in self.fact(scope, key) if isinstance(value, str)]
+        return self._read(scope, key)[2]
+
+    def _read(self, scope: Place, key: str) -> tuple[Values, list[float], list[str]]:
+        readers = self._facts.get(scope, {}).get(key)
+        if not readers:
+            return (), [], []
+        if (scope, key) not in self._values:
+            values: list[float | str] = []
+            for read in readers:
+                values += read() if len(values) < self._values_left else ()
+            self._values_left -= len(values)
+            numbers = [value for value in values if not isinstance(value, str)]
+            self._values[scope, key] = values, numbers, [value for value in values if isinstance(value, str)]
+        return self._values[scope, key]
 
     def scopes_with(self, key: str) -> list[Place]:
         return [scope for scope, facts in self._facts.items() if key in facts]
