@@ -11,6 +11,7 @@ from semgz.formats.binary.engine.layout import MAX_RECORD_BYTES, Lane, Layout, R
 from semgz.formats.binary.engine.stream import section
 from tests.formats.binary.makers import edf_bytes, make, wav_bytes
 from tests.formats.binary.rebuilding import Taken, differences, opened, round_trip, take
+from tests.formats.binary.rebuilding import rebuild as rebuild_file
 
 INT16 = Encoding("signed", 2)
 
@@ -47,15 +48,14 @@ def test_a_record_larger_than_a_window_is_read_in_pieces(tmp_path):
     assert all(map(np.array_equal, round_trip(path).raw, [x, x[:6]]))
 
 
-def test_the_columns_of_a_matrix_are_asked_for_together(tmp_path):
-    path, calls = tmp_path / "a.npy", []
-    np.save(path, np.zeros((5000, 6), order="F"))
+def test_channels_of_one_length_are_asked_for_together(tmp_path):
+    path, calls = tmp_path / "a.npz", []
+    np.savez(path, a=np.zeros((5000, 2), order="F"), b=np.zeros(900), c=np.zeros(5000))
     taken = take(path)
     columns = taken.columns
     taken.columns = lambda indices, start, stop: calls.append(list(indices)) or columns(indices, start, stop)
-    with opened(path) as matrix:
-        rebuild.restore(matrix.skeleton(frozenset()), taken, [io.BytesIO()], None)
-    assert calls == [list(range(6))]
+    rebuild_file(path, taken)
+    assert calls == [[0, 1, 3], [2]]
 
 
 def test_the_skeleton_holds_no_samples(tmp_path):

@@ -82,6 +82,11 @@ def test_a_rate_is_not_given_to_an_array_of_another_length(saved):
     assert {c.name.split()[0]: c.rate for c in taken.channels} == {"emg": 2000, "force": None, "glove": 25}
 
 
+@pytest.mark.parametrize(("name", "step", "rate"), [("t", 1 / 2048, 2048), ("time_ms", 0.5, 2000), ("time", 0.5, None)])
+def test_times_give_a_rate_unless_their_unit_is_in_doubt(saved, name, step, rate):
+    assert saved(data=X, **{name: 3 + step * np.arange(600)[:, None]}).field("rate") == [rate] * 4
+
+
 def test_a_short_table_beside_the_signal_stays_exact(saved):
     assert saved(onsets=X[:70, :1], raw=np.tile(X[:, :1], (4, 1))).field("kind").count("auxiliary") == 1
 

@@ -117,13 +117,12 @@ def test_bytes_that_this_zlib_cannot_replay_still_come_back(tmp_path, monkeypatc
         np.testing.assert_array_equal(arrays["emg"].T, taken.raw[:3])
 
 
-def test_another_zlib_restores_the_same_content_and_says_so(tmp_path, monkeypatch):
+def test_another_zlib_restores_the_same_content(tmp_path, monkeypatch):
     path = make(tmp_path, "deflated.npz")
     with opened(path) as source:
         parts, taken, output = list(source.skeleton(frozenset())), take(path), io.BytesIO()
-    assert restorer("deflated")(iter(parts), taken, [io.BytesIO()], None) is False
     use_another_zlib(monkeypatch)
-    assert restorer("deflated")(iter(parts), taken, [output], None) is True
+    restorer("deflated")(iter(parts), taken, [output], None)
     assert output.getvalue() != path.read_bytes()
     with np.load(path) as before, np.load(io.BytesIO(output.getvalue())) as after:
         assert all(np.array_equal(before[key], after[key]) for key in before)

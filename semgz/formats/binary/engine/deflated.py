@@ -162,8 +162,7 @@ class DeflatedSource(RecordSource):
         for stream in streams:
             writer.unsigned(stream.start - position, stream.end - stream.start, stream.wrapped, stream.level)
             writer.unsigned(stream.stored_end - stream.stored_start if stream.kept else 0)
-            stored = (stream.stored_start, stream.stored_end)
-            writer.unsigned(image.crc32(stream.start, stream.end) if stream.kept else file.crc32(*stored))
+            writer.unsigned(image.crc32(stream.start, stream.end) if stream.kept else 0)
             position = stream.end
         writer.unsigned(len(self._inflater.fields))
         position = 0
@@ -176,11 +175,8 @@ class DeflatedSource(RecordSource):
             yield from file.blocks(stream.stored_start, stream.stored_end) if stream.kept else ()
 
 
-def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> bool:
-    """The restorer of the skeleton kind `deflated`.
-
-    True if a stream came out in other bytes than the source had: its samples changed, or this zlib differs.
-    """
+def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
+    """The restorer of the skeleton kind `deflated`."""
     if len(outputs) != 1:
         raise MalformedError("a deflated skeleton rebuilds one file")
     reader = PartReader(parts)
@@ -189,14 +185,14 @@ def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO
         image = rebuilt_image(file)
         streams, fields = _read_plan(FieldReader(reader.section()), image.size)
         assembler = _Assembler(image, outputs[0], fields)
-        replayed = [assembler.write_stream(stream, crc, reader) for stream, crc in streams]
+        for stream, crc in streams:
+            assembler.write_stream(stream, crc, reader)
         assembler.finish()
     reader.finish()
-    return not all(replayed)
 
 
 def _read_plan(reader: FieldReader, size: int) -> tuple[list[tuple[Stream, int]], list[Field]]:
-    """The streams and the fields. A kept stream comes with the CRC of its content, another with that of its bytes."""
+    """The streams, each with the CRC of what its kept bytes inflate to, and the fields."""
     streams, fields, position = [], [], 0
     for _ in range(reader.unsigned(MAX_LANES)):
         start = position + reader.unsigned(size - position)
@@ -230,22 +226,17 @@ class _Assembler:
         self._shifts = [0]
         """How much further on than in the image the bytes from each of `_ends` lie in the file."""
 
-    def write_stream(self, stream: Stream, crc: int, reader: PartReader) -> bool:
-        """Write all up to the stream's end. False if its bytes are not the source's."""
+    def write_stream(self, stream: Stream, kept_crc: int, reader: PartReader) -> None:
+        """Write all up to the stream's end."""
         self._copy(self._ends[-1], stream.start)
-        position, kept = self._place(stream.start), reader.blocks(stream.stored_end)
-        if replayed := stream.kept and self._image.crc32(stream.start, stream.end) == crc:
-            position = write_at(self._output, position, kept)
-        else:
-            for _ in kept:  # After a salvage, kept bytes no longer hold the samples that came back.
+        blocks = reader.blocks(stream.stored_end)
+        if not stream.kept or self._image.crc32(stream.start, stream.end) != kept_crc:
+            for _ in blocks:  # After a salvage, kept bytes no longer hold the samples that came back.
                 pass
-            written_crc = 0
-            for block in _deflate(self._image, stream):
-                position, written_crc = write_at(self._output, position, [block]), zlib.crc32(block, written_crc)
-            replayed = not stream.kept and written_crc == crc
+            blocks = _deflate(self._image, stream)
+        position = write_at(self._output, self._place(stream.start), blocks)
         self._ends.append(stream.end)
         self._shifts.append(position - stream.end)
-        return replayed
 
     def finish(self) -> None:
         self._copy(self._ends[-1], self._image.size)

@@ -28,22 +28,24 @@ def rebuild_images(reader: PartReader, samples: Samples, outputs: Sequence[Binar
     layout = Layout.from_bytes(reader.section(), samples.channels)
     if len(layout.sizes) != len(outputs):
         raise MalformedError(f"a layout has {len(layout.sizes)} images where {len(outputs)} are needed")
-    batch: list[Region] = []
-    batch_size = 0
+    # Regions that advance together, as a matrix's columns do, are written together, so each chunk is decoded once.
+    # Only those with no residue can wait, since the skeleton is read in the order of the image.
+    batches: dict[tuple[int, int], list[Region]] = {}
     for gap, region in layout.stretches():
-        # Regions that advance together, as a matrix's columns do, are written together: each chunk is decoded once.
-        if batch and not (region and _joins(batch[0], region) and batch_size < _WINDOW_BYTES):
-            step = max(1, _WINDOW_BYTES // batch_size)
-            for record in range(0, batch[0].records, step):
-                _write_records(reader, samples, outputs, batch, record, min(step, batch[0].records - record))
-            batch, batch_size = [], 0
         write_at(outputs[gap.image], gap.start, reader.blocks(gap.end - gap.start))
-        if region and region.lanes:
-            batch.append(region)
-            batch_size += region.record_size
-        elif region:
+        if region is None:
+            continue
+        if not region.lanes:
             sizes = (min(BLOCK_BYTES, region.end - at) for at in range(region.start, region.end, BLOCK_BYTES))
             write_at(outputs[gap.image], region.start, map(bytes, sizes))
+        elif region.residue_size:
+            _write_batch(reader, samples, outputs, [region])
+        else:
+            batches.setdefault((region.records, region.lanes[0].first), []).append(region)
+    for regions in batches.values():
+        most = max(1, _WINDOW_BYTES // max(region.record_size for region in regions))
+        for first in range(0, len(regions), most):
+            _write_batch(reader, samples, outputs, regions[first : first + most])
 
 
 def write_at(output: BinaryIO, position: int, blocks: Iterable[bytes]) -> int:
@@ -55,9 +57,10 @@ def write_at(output: BinaryIO, position: int, blocks: Iterable[bytes]) -> int:
     return position
 
 
-def _joins(first: Region, region: Region) -> bool:
-    """A region with a residue goes alone, since the skeleton is read in the order of the image."""
-    return bool(region.lanes) and region.records == first.records and not (first.residue_size or region.residue_size)
+def _write_batch(reader: PartReader, samples: Samples, outputs: Sequence[BinaryIO], batch: list[Region]) -> None:
+    step = max(1, _WINDOW_BYTES // sum(region.record_size for region in batch))
+    for record in range(0, batch[0].records, step):
+        _write_records(reader, samples, outputs, batch, record, min(step, batch[0].records - record))
 
 
 def _write_records(

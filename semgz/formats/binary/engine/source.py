@@ -14,6 +14,7 @@ from semgz._errors import MalformedError, SourceError
 from semgz._files import os_errors
 from semgz._limits import MAX_CHANNELS, MAX_SAMPLES
 from semgz._model import Array, Channel, Details
+from semgz.formats.binary.clocks import with_measured_rates
 from semgz.formats.binary.engine.images import BLOCK_BYTES, Image, Workspace
 from semgz.formats.binary.engine.layout import Lane, Layout, Region
 from semgz.formats.binary.engine.stream import into_parts, section
@@ -53,6 +54,7 @@ class RecordSource(Source):
                 self._pieces[lane.channel].append((number, lane))
         for pieces in self._pieces:
             pieces.sort(key=_first_sample)
+        self.channels = with_measured_rates(self)
 
     def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
         columns = []

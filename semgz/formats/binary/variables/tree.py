@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from semgz._errors import MalformedError
-from semgz._limits import MAX_NESTING
+from semgz._limits import MAX_NAME_BYTES, MAX_NESTING
 from semgz._model import Array
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.images import Image
@@ -158,12 +158,12 @@ class Tree:
         return [scope for scope, facts in self._facts.items() if key in facts]
 
     def name(self, place: Place) -> str:
-        return self.separator.join(map(str, place))
+        return self.separator.join(str(name)[:MAX_NAME_BYTES] for name in place)
 
 
 def key_of(name: str | int) -> str:
     """`Sampling_Rate`, `sampling rate` and `samplingRate` are one name."""
-    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+    return re.sub(r"[^a-z0-9]", "", str(name)[:MAX_NAME_BYTES].lower())
 
 
 def members_of(dtype: np.dtype[Any]) -> tuple[Member, ...]:
