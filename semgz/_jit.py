@@ -1,19 +1,27 @@
 """The numba settings that every kernel shares.
 
-Kernels must also run with `NUMBA_DISABLE_JIT=1`, where an int32 element stays an int32: widen with `np.int64(...)`
+Kernels must also run with `NUMBA_DISABLE_JIT=1`, where an int32 element stays an int32: widen with `int64(...)`
 before arithmetic. Numba's cache watches only a kernel's own file, so after editing a helper that another file
 calls, delete the `__pycache__` folders.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
+from semgz._model import Progress
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""Widens or truncates to 64 bits. Type checkers see a plain `int`, as a kernel does."""
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
@@ -22,6 +30,21 @@ def _compile(function: _Function, **options: Any) -> _Function:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
         return numba.njit(**options)(function)
+
+
+@contextmanager
+def announce_compiling(progress: Progress) -> Iterator[None]:
+    """Report the stage `compiling` whenever a kernel is not in numba's cache."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            progress("compiling", 0, 0)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def kernel(function: _Function) -> _Function:

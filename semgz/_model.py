@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from semgz._errors import UsageError
 
 Array: TypeAlias = NDArray[Any]
 
@@ -16,6 +21,9 @@ KINDS: tuple[Kind, ...] = ("signal", "emg", "auxiliary", "time", "counter", "lab
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with a stage's name, the work done and the work in all (0 where unknown), possibly from another thread."""
+
+_SWEEP_VALUES = 1 << 21
+_SWEEP_SAMPLES = 1 << 17
 
 
 def no_progress(stage: str, done: int, total: int) -> None:
@@ -62,6 +70,14 @@ class Details:
     """JSON values. Keys that formats share: `start_time` (ISO 8601), and `blocks`, which gives for each repeated
     block `[seconds of samples before it, its start on the file's clock in seconds or None]`."""
 
+    def as_stored(self) -> Details:
+        """With the types that they have when an archive gives them back."""
+        annotations = (
+            Annotation(float(a.onset), a.duration if a.duration is None else float(a.duration), a.text)
+            for a in self.annotations
+        )
+        return Details(tuple(annotations), json.loads(json.dumps(self.metadata)))
+
 
 class Samples(Protocol):
     """Raw samples by channel: a source, a recording in memory or an archive."""
@@ -72,6 +88,17 @@ class Samples(Protocol):
     def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
         """Raw samples `start:stop` of each channel in its dtype, cut short where a channel ends. Read-only."""
         ...
+
+
+def check_number(option: str, value: Any, *, high: float = math.inf, zero: bool = False) -> None:
+    if value is not None and not (isinstance(value, Real) and (0 < float(value) < high or (zero and value == 0))):
+        limits = ("0 or more" if zero else "above 0") + (f" and below {high:g}" if high < math.inf else "")
+        raise UsageError(f"{option} must be a number {limits}, not {value!r}")
+
+
+def check_bits(bits: Any) -> None:
+    if bits is not None and not (isinstance(bits, Integral) and 1 <= int(bits) <= 64):
+        raise UsageError(f"--bits must be a whole number from 1 to 64, not {bits!r}")
 
 
 def physical(channel: Channel, raw: Array) -> Array:
@@ -86,9 +113,45 @@ def physical(channel: Channel, raw: Array) -> Array:
     return values
 
 
+def raw_bytes(channels: Sequence[Channel]) -> float:
+    """What a compression factor counts against: every sample at its converter's resolution, or else at 16 bits."""
+    return sum((channel.bits or 16) * channel.n_samples for channel in channels) / 8
+
+
 def channel_sets(channels: Sequence[Channel], indices: Sequence[int] | None = None) -> list[list[int]]:
     """Indices grouped by rate and length, in order of first appearance."""
     sets: dict[tuple[float | None, int], list[int]] = {}
     for index in range(len(channels)) if indices is None else indices:
         sets.setdefault((channels[index].rate, channels[index].n_samples), []).append(index)
     return list(sets.values())
+
+
+def sweep(channels: Sequence[Channel], indices: Sequence[int] | None = None) -> Iterator[tuple[list[int], int, int]]:
+    """Channel sets and sample ranges that cover the channels in bounded memory, in whole seconds where they can."""
+    for group in channel_sets(channels, indices):
+        count, second = channels[group[0]].n_samples, round(channels[group[0]].rate or 1)
+        length = min(max(_SWEEP_VALUES // len(group), 1024), _SWEEP_SAMPLES)
+        length = length // second * second if 0 < second <= length else length
+        for start in range(0, count, length):
+            yield group, start, min(start + length, count)
+
+
+def find_channels(channels: Sequence[Channel], wanted: Iterable[str | int] | str | int | None) -> list[int]:
+    """Indices from names or indices. None means all."""
+    if wanted is None:
+        return list(range(len(channels)))
+    names, indices = [channel.name for channel in channels], []
+    for key in [wanted] if isinstance(wanted, str | int | np.integer) else wanted:
+        if isinstance(key, int | np.integer) and -len(names) <= key < len(names):
+            indices.append(int(key) % len(names))
+        elif names.count(key) == 1:
+            indices.append(names.index(key))
+        elif key in names:
+            places = ", ".join(str(index) for index, name in enumerate(names) if name == key)
+            raise UsageError(f"several channels are named {key!r}; choose by index: {places}")
+        elif isinstance(key, str) and key.isdecimal() and int(key[:9]) < len(names):
+            indices.append(int(key))
+        else:
+            listed = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+            raise UsageError(f"there is no channel {key!r}; give an index below {len(names)}, or one of {listed}")
+    return indices

@@ -16,10 +16,14 @@ class CodecEntry:
     location: str
     """`module:attribute`, below this package."""
     max_channels: int = 1
-    max_samples: int = 1 << 22
+    max_samples: int = 1 << 16
     """Of each channel, in the blocks that it is given."""
+    max_values: int = 1 << 22
+    """Channels x samples."""
     lossless: bool = False
     takes_layout: bool = False
+    most_rounds: int = 14
+    """How often rate control may encode a block to land nearer its target."""
     slow: bool = False
     """`compare` runs it only when it is named."""
 
@@ -29,8 +33,8 @@ class CodecEntry:
 
 
 CODECS = {
-    "predictive": CodecEntry("predictive:PREDICTIVE", max_channels=128, max_samples=1 << 15, lossless=True),
-    "transform": CodecEntry("transform:TRANSFORM", max_channels=128, max_samples=1 << 16),
+    "predictive": CodecEntry("predictive:PREDICTIVE", max_channels=128, max_values=1 << 21, lossless=True),
+    "transform": CodecEntry("transform:TRANSFORM", max_channels=128),
     "dla": CodecEntry("wavelet:DLA", max_samples=1 << 20),
     "dsr": CodecEntry("wavelet:DSR", max_samples=1 << 20),
     "dea": CodecEntry("wavelet:DEA", max_samples=1 << 20),
@@ -39,6 +43,6 @@ CODECS = {
     "jpeg2000": CodecEntry("image:JPEG2000", max_samples=1 << 19, takes_layout=True),
     "h264": CodecEntry("image:H264", max_samples=1 << 19, takes_layout=True),
     "hevc": CodecEntry("image:HEVC", max_samples=1 << 19, takes_layout=True),
-    "mmp1d": CodecEntry("mmp:MMP1D", max_samples=1 << 18, slow=True),
-    "mmp2d": CodecEntry("mmp:MMP2D", max_samples=1 << 18, takes_layout=True, slow=True),
+    "mmp1d": CodecEntry("mmp:MMP1D", max_samples=1 << 18, most_rounds=7, slow=True),
+    "mmp2d": CodecEntry("mmp:MMP2D", max_samples=1 << 18, takes_layout=True, most_rounds=7, slow=True),
 }

@@ -10,9 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from semgz._errors import MalformedError
 from semgz._jit import inline, kernel
 from semgz._model import Array
 from semgz.entropy import range_coder as rc
+from semgz.entropy.fields import FieldReader, FieldWriter
 
 _CONTEXTS = 4
 _TREE = 64
@@ -34,6 +36,34 @@ def decode_integers(data: bytes, count: int) -> Array:
     values = np.empty(count, np.int64)
     _decode(np.frombuffer(data, np.uint8), values, _new_models(), rc.new_coder())
     return values
+
+
+def write_list(writer: FieldWriter, values: Array | Sequence[int]) -> None:
+    """A counted list: its length, then, unless it is empty, its code as a blob."""
+    writer.unsigned(len(values))
+    if len(values):
+        writer.blob(encode_integers(values))
+
+
+def read_list(reader: FieldReader, max_count: int) -> Array:
+    count = reader.unsigned(max_count)
+    return decode_integers(reader.blob(), count) if count else np.empty(0, np.int64)
+
+
+class IntegerReader:
+    """Hands out a counted list's values in order, each checked against its range."""
+
+    def __init__(self, reader: FieldReader, max_count: int) -> None:
+        self._values = read_list(reader, max_count)
+
+    def many(self, count: int, low: int, high: int) -> Array:
+        values, self._values = self._values[:count], self._values[count:]
+        if len(values) < count or (count and not low <= values.min() <= values.max() <= high):
+            raise MalformedError("a parameter is missing or out of range")
+        return values
+
+    def one(self, low: int, high: int) -> int:
+        return int(self.many(1, low, high)[0])
 
 
 def _new_models() -> Array:

@@ -1,0 +1,154 @@
+"""`pack`, `unpack`, `info` and `verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import semgz
+from semgz_cli import options, reports
+from semgz_cli.terminal import complain, progress_bar, say, say_json, warn
+
+
+def pack(
+    sources: Annotated[
+        list[Path], Argument(metavar="SOURCE...", help="Recordings. They are never changed.", readable=False)
+    ],
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="ARCHIVE", help="A file or folder. By default, SOURCE.semgz.")
+    ] = None,
+    rate: options.Rate = None,
+    bits: options.Bits = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    prd: options.Prd = None,
+    cf: options.Cf = None,
+    max_error: options.MaxError = None,
+    codec: options.CodecName = None,
+    layout: options.Layout = None,
+    exact: options.Exact = None,
+    threads: options.Threads = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Pack recordings into archives, each checked against its source before it is kept."""
+    if len(sources) > 1 and output is not None:
+        if not Path(output).is_dir():
+            raise semgz.UsageError(f"{output}: with several sources, -o must name a folder that exists")
+        if len({source.name for source in sources}) < len(sources):
+            raise semgz.UsageError(f"{output}: two sources share a name; use `semgz migrate` to keep their folders")
+    failed = False
+    for source in sources:
+        try:
+            with progress_bar(source.name) as progress:
+                report = semgz.pack(
+                    source,
+                    output,
+                    rate=rate,
+                    bits=bits,
+                    separator=separator,
+                    decimal=decimal,
+                    encoding=encoding,
+                    force=force,
+                    threads=threads,
+                    progress=progress,
+                    prd=prd,
+                    cf=cf,
+                    max_error=max_error,
+                    codec=codec,
+                    layout=layout,
+                    exact=exact,
+                )
+        except semgz.SemgzError as error:
+            if len(sources) == 1 or (isinstance(error, semgz.UsageError) and not str(error).startswith(str(source))):
+                raise
+            complain(error)
+            failed = True
+            continue
+        for warning in report.warnings:
+            warn(warning)
+        say_json(report) if json else reports.packed(report)
+    raise Exit(failed)
+
+
+def unpack(
+    archive: Annotated[
+        Path, Argument(metavar="ARCHIVE|FOLDER", help="An archive, or a migrated folder.", readable=False)
+    ],
+    output: Annotated[
+        str | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE|FOLDER",
+            help="Another extension converts: csv, edf, bdf, mat, npy, wav or h5.",
+        ),
+    ] = None,
+    channels: Annotated[
+        list[str] | None, Option("--channels", metavar="A,B", help="Convert only these, by name or by index from 0.")
+    ] = None,
+    start: Annotated[float | None, Option("--start", metavar="S", help="Convert from this second.")] = None,
+    stop: Annotated[float | None, Option("--stop", metavar="S", help="Convert up to this second.")] = None,
+    salvage: Annotated[bool, Option("--salvage", help="Go on past damage, and mark the gaps.")] = False,
+    threads: options.Threads = None,
+    force: options.Force = False,
+) -> None:
+    """Restore the source under its own name, or convert it."""
+    warnings: list[str] = []
+    try:
+        with progress_bar(archive.name) as progress:
+            paths = semgz.unpack(
+                archive,
+                output,
+                channels=_split_names(archive, channels) if channels else None,
+                start=start,
+                stop=stop,
+                salvage=salvage,
+                force=force,
+                threads=threads,
+                progress=progress,
+                warn=warnings.append,
+            )
+    finally:
+        for warning in warnings:
+            warn(warning)
+    for path in paths:
+        say(str(path))
+
+
+def _split_names(archive: Path, given: list[str]) -> list[str]:
+    """A comma separates names, unless it is part of one."""
+    known = {channel.name for channel in semgz.info(archive).channels} if archive.is_file() else set()
+    return [name for text in given for name in ([text] if text in known else map(str.strip, text.split(",")))]
+
+
+def info(
+    archive: Annotated[Path, Argument(metavar="ARCHIVE", readable=False)],
+    side_info: Annotated[
+        bool, Option("--side-info", help="Also decode the published coders' side information.")
+    ] = False,
+    json: options.Json = False,
+) -> None:
+    """Show an archive's source, channels, codecs and loss."""
+    found = semgz.info(archive, side_info=side_info)
+    say_json(found) if json else reports.described(found, side_info)
+
+
+def verify(
+    archives: Annotated[list[Path], Argument(metavar="ARCHIVE|FOLDER...", readable=False)],
+    against: Annotated[
+        Path | None,
+        Option("--against", metavar="SOURCE", help="Also compare all metadata and samples with this.", readable=False),
+    ] = None,
+    threads: options.Threads = None,
+    json: options.Json = False,
+) -> None:
+    """Check archives against the format and their checksums, or against their source."""
+    failed = False
+    for archive in archives:
+        with progress_bar(archive.name) as progress:
+            verdict = semgz.verify(archive, against=against, threads=threads, progress=progress)
+        say_json({"ok": verdict.ok, **vars(verdict)}) if json else reports.verified(verdict, against)
+        failed |= not verdict.ok
+    raise Exit(failed)

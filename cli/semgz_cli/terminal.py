@@ -1,0 +1,127 @@
+"""What reaches the terminal: results on stdout, progress and warnings on stderr, and users' text only ever as text."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+_QUIET_SECONDS = 0.3
+_COMPILING = "compiling for this machine, which takes up to half a minute and happens only once"
+
+
+def printable(text: object) -> str:
+    """With control characters spelled out, so that a name cannot move the cursor or start a line."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def say(text: str = "") -> None:
+    print(printable(text), flush=True)
+
+
+def warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def complain(message: object) -> None:
+    print(f"error: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def say_json(value: Any) -> None:
+    print(json.dumps(_plain(value), default=str), flush=True)
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def say_table(heads: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> None:
+    """Columns never wrap or cut, so a pipe gets whole values. Those after the text columns align right."""
+    from rich.cells import cell_len
+
+    cells = [list(heads), *([printable("-" if cell is None else cell) for cell in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [
+            cell + gap if i < text_columns else gap + cell for i, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        ]
+        say("  ".join(padded).rstrip())
+
+
+def figure(value: float | None, spec: str = ".4g") -> str | None:
+    return None if value is None else format(value, spec)
+
+
+def size(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if abs(count) < 999.5 or unit == "TB":
+            break
+        count /= 1000
+    return f"{count:.0f} bytes" if unit == "bytes" else f"{count:.3g} {unit}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class _ProgressBar:
+    """Appears only on a terminal, and only once the work has taken long enough to need it."""
+
+    _told_of_compiling = False
+
+    def __init__(self, label: str) -> None:
+        self._label, self._began, self._lock = printable(label), time.monotonic(), threading.Lock()
+        self._bar: Any = None
+        self._stage = ""
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        with self._lock:
+            if stage == "compiling":
+                if not _ProgressBar._told_of_compiling:
+                    _ProgressBar._told_of_compiling = True
+                    print(f"semgz: {_COMPILING}", file=sys.stderr, flush=True)
+            elif self._bar is not None or (time.monotonic() - self._began > _QUIET_SECONDS and sys.stderr.isatty()):
+                self._show(stage, done, total)
+
+    def _show(self, stage: str, done: int, total: int) -> None:
+        if self._bar is None:
+            from rich import progress
+            from rich.console import Console
+
+            columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn()
+            times = progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+            console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+            self._bar = progress.Progress(*columns, *times, console=console, transient=True, redirect_stdout=False)
+            self._bar.start()
+        if stage != self._stage:
+            for task in self._bar.task_ids:
+                self._bar.remove_task(task)
+            self._stage = stage
+            self._bar.add_task(f"{self._label}: {printable(stage)}", total=total or None)
+        self._bar.update(self._bar.task_ids[0], completed=done, total=total or None)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+@contextmanager
+def progress_bar(label: object) -> Iterator[_ProgressBar]:
+    bar = _ProgressBar(str(label))
+    try:
+        yield bar
+    finally:
+        bar.close()

@@ -1,0 +1,1 @@
+"""Channels to chunks and back: tracks, grids, codecs and rate control, joined."""

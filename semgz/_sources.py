@@ -1,0 +1,67 @@
+"""Opening a source, and settling what its channels are called and what they are."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from semgz import formats
+from semgz._archive import Archive
+from semgz._coding.survey import kind_by_name
+from semgz._errors import SourceError
+from semgz._files import PathLike, os_errors
+from semgz._limits import MAX_CHANNELS, MAX_NAME_BYTES
+from semgz._model import Channel, check_number
+from semgz._recording import Recording, load
+from semgz.container.layout import is_archive
+from semgz.formats.contract import ReadOptions, Source
+
+
+def read(
+    path: PathLike,
+    *,
+    rate: float | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Recording:
+    """Load an archive, or a file of any source format, into memory. The options are `pack`'s."""
+    check_number("--rate", rate)
+    if is_archive(Path(path)):
+        with Archive(path) as archive:
+            return load(archive._samples, settle(archive.channels, rate), archive._details)
+    options = ReadOptions(separator=separator, decimal=decimal, encoding=encoding)
+    with open_source(Path(path), options) as source, os_errors(path, SourceError):
+        return load(source, settle(source.channels, rate), source.details, [*source.warnings, *source.doubts])
+
+
+def open_source(path: Path, options: ReadOptions) -> Source:
+    with os_errors(path, SourceError):
+        source = formats.open_source(path, options)
+    if len(source.channels) > MAX_CHANNELS:
+        source.close()
+        raise SourceError(
+            f"{path}: has {len(source.channels):,} channels, past the limit of {MAX_CHANNELS:,}; split it"
+        )
+    return source
+
+
+def settle(channels: Sequence[Channel], rate: float | None = None, bits: int | None = None) -> tuple[Channel, ...]:
+    """Channels as an archive stores them. `rate` fills in only where the file gives none."""
+    return tuple(
+        replace(
+            channel,
+            name=_storable(channel.name),
+            unit=_storable(channel.unit or "") or None,
+            rate=float(channel.rate) if channel.rate and 0 < channel.rate < math.inf else rate and float(rate),
+            bits=bits or (channel.bits if channel.bits and 0 < channel.bits <= 64 else None),
+            kind=kind_by_name(channel),
+        )
+        for channel in channels
+    )
+
+
+def _storable(text: str) -> str:
+    return text.replace("\0", " ").encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")

@@ -1,0 +1,45 @@
+"""Work over chunks in threads, in order and in bounded memory."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from semgz._errors import UsageError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_MOST_BY_DEFAULT = 8
+"""Each thread holds a chunk in memory, and more than this seldom outruns the reading."""
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        return min(core_count(), _MOST_BY_DEFAULT)
+    if not isinstance(threads, int) or threads < 1:
+        raise UsageError(f"--threads must be a whole number from 1 up, not {threads!r}")
+    return threads
+
+
+def ordered_map(function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int) -> Iterator[_Result]:
+    """`items` is drawn in the caller's thread, only as far ahead as keeps the threads busy."""
+    if threads == 1:
+        yield from map(function, items)
+        return
+    pool, pending = ThreadPoolExecutor(threads), deque[Future[_Result]]()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,105 @@
+"""What the encoder and the decoder both compute: the prediction, the expected error, and the table for the two."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from semgz._jit import inline, int64, kernel
+from semgz._model import Array
+from semgz.entropy import rans
+
+ORDER = 32
+"""Own past samples in a prediction. A channel's history has this many zeros before it, and `LEAD` after."""
+TAPS = 4
+LEAD = 1
+"""A reference channel gives its samples at t + LEAD down to t + LEAD - TAPS + 1."""
+MAX_REFERENCES = 16
+MAX_CLASSES = 4
+SEGMENT = 64
+"""Samples that share a class, and with it a predictor."""
+FRACTION_BITS = 18
+COEFFICIENT_LIMIT = 1 << 26
+PREDICTION_LIMIT = 1 << (27 + FRACTION_BITS)
+
+SHAPE_POWERS = (2, 3, 4, 6, 10, 24)
+SPREADS = 56
+"""Tables for spreads of 1/16 to 8 in eighths of an octave. Larger ones shed low bits to fit the top octave."""
+MAX_LEVEL = 255
+OFFSETS = 4
+FEATURES = 4
+_ERROR_FLOOR = 64
+_HINT_DELAY = 3
+
+
+@cache
+def residual_tables(shape: int) -> rans.Tables:
+    """Table `OFFSETS * spread + offset` is centred `(offset + 1/2) / 8` above the value 0."""
+    centres = np.tile((np.arange(OFFSETS) + 0.5) / 8, SPREADS)
+    edges = np.arange(rans.SYMBOLS) - (rans.RADIUS + 0.5) - centres[:, None]
+    spreads = np.repeat(rans.eighth_octaves(1 / 16, SPREADS), OFFSETS)
+    return rans.build_tables(rans.student_weights(edges, spreads, SHAPE_POWERS[shape]))
+
+
+@kernel
+def add_taps(sums: Array, history: Array, rows: Array, shifts: Array, coefficients: Array, classes: Array) -> None:
+    """sums[t] += coefficients[class of t, j] * history[rows[j], ORDER + t + shifts[j]] over the terms j."""
+    for segment in range(len(classes)):
+        first = segment * SEGMENT
+        target = sums[first : first + SEGMENT]
+        weights = coefficients[classes[segment]]
+        for term in range(0, len(rows), TAPS):
+            a, b = int64(weights[term]), int64(weights[term + 1])
+            c, d = int64(weights[term + 2]), int64(weights[term + 3])
+            if a | b | c | d:
+                source = history[rows[term], ORDER + first + shifts[term] :]
+                for t in range(len(target)):
+                    target[t] += a * source[t] + b * source[t + 1] + c * source[t + 2] + d * source[t + 3]
+
+
+@inline
+def clamp_prediction(total: int) -> int:
+    return min(max(total, -PREDICTION_LIMIT), PREDICTION_LIMIT)
+
+
+@inline
+def track_error(fast: int, medium: int, sample: int, prediction: int) -> tuple[int, int]:
+    """Running means of the error's size over about 8 and 32 samples, in 1/4096."""
+    error = (abs((sample << FRACTION_BITS) - prediction) >> (FRACTION_BITS - 12)) + _ERROR_FLOOR
+    return fast + ((error - fast) >> 3), medium + ((error - medium) >> 5)
+
+
+@inline
+def track_slowly(slow: int, medium: int) -> int:
+    """A third running mean, over about 256 samples, which moves only as a segment begins."""
+    return slow + ((medium - slow) >> 2)
+
+
+@inline
+def starting_error(exponent: int) -> int:
+    return _ERROR_FLOOR << exponent
+
+
+@inline
+def mix_level(mix: Array | tuple[int, ...], bias: int, fast: int, medium: int, slow: int, hint: int) -> int:
+    """The expected spread, in eighths of an octave above 1/16, from the logarithms of the running means."""
+    total = mix[0] * fast + mix[1] * medium + mix[2] * slow + mix[3] * hint + (bias << 8)
+    return min(max(total >> 11, 0), MAX_LEVEL)
+
+
+@inline
+def place(level: int, prediction: int) -> tuple[int, int, int, int]:
+    """The table, the low bits shed, the centre that the rest is counted from, and -1 where it is counted downwards."""
+    shed = max((level >> 3) - (SPREADS // 8 - 1), 0)
+    eighths = (prediction + (1 << (FRACTION_BITS - 1))) >> (FRACTION_BITS - 3 + shed)
+    downwards = ((eighths >> 2) & 1) - 1
+    return OFFSETS * (level - 8 * shed) + ((eighths ^ downwards) & 3), shed, eighths >> 3, downwards
+
+
+@kernel
+def pass_hints(hints: Array, fast_logs: Array, medium_logs: Array) -> None:
+    """Tell later channels how far this one's error was about to rise: a burst reaches many electrodes at once."""
+    ahead = fast_logs[_HINT_DELAY:]
+    for t in range(len(ahead)):
+        hints[t] += int64(ahead[t]) - medium_logs[t] - (hints[t] >> 2)

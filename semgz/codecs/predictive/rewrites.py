@@ -1,0 +1,56 @@
+"""Two kinds of channel that a linear predictor misses, each rewritten as a pair of rows that it handles well.
+
+*Held*: samples that repeat, from upsampling, dropouts or railing. The rows are each run's value and its length.
+
+*Guided*: a coarse converter behind a gain and a slow filter, such as a DC blocker. Its steps cluster at multiples of
+the gain while its levels drift. The rows are the converter's own counts, then the samples, which those predict.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semgz._errors import MalformedError
+from semgz._model import Array
+from semgz.codecs.contract import CODE_LIMIT
+
+_STEPS_JUDGED = 2048
+_BINS = 4096
+
+
+def some_steps(samples: Array) -> Array:
+    stride = 1 + len(samples) // _STEPS_JUDGED | 1
+    return samples[1::stride] - samples[:-1:stride]
+
+
+def as_runs(samples: Array, steps: Array) -> Array | None:
+    """Where far more steps are 0 than are ±1."""
+    if np.count_nonzero(steps == 0) <= 0.02 * len(steps) + 2 * np.count_nonzero(np.abs(steps) == 1):
+        return None
+    starts = np.append(0, np.flatnonzero(np.diff(samples)) + 1)
+    return np.stack([samples[starts], np.diff(starts, append=len(samples))]).astype(np.int32)
+
+
+def from_runs(rows: Array, count: int) -> Array:
+    if rows[1].min() < 1 or rows[1].sum(dtype=np.int64) != count:
+        raise MalformedError("a channel's runs do not add up")
+    return np.repeat(rows[0], rows[1])
+
+
+def with_guide(samples: Array, steps: Array) -> Array | None:
+    """Where the spectrum of the steps' histogram falls away and then peaks again, as a comb's does."""
+    sizes = np.sort(np.abs(steps))
+    if len(steps) < 256 or sizes[-len(steps) // 20] < 4:
+        return None
+    unit = 1 + int(sizes[-len(steps) // 20]) // (_BINS // 8)
+    spectrum = np.fft.rfft(np.bincount((steps + unit // 2) // unit % _BINS, minlength=_BINS)).real / len(steps)
+    valley = int(np.argmax(spectrum < 0.3))
+    if not valley or spectrum[valley:].max() < 0.6:
+        return None
+    peak = valley + int(np.argmax(spectrum[valley:] > 0.85 * spectrum[valley:].max()))
+    gain = unit * _BINS / (peak + int(np.argmax(spectrum[peak : peak + valley + 1])))
+    for _ in range(2):
+        counts = np.rint(steps / gain)
+        gain = float((counts * steps).sum() / max((counts * counts).sum(), 1)) or gain
+    guide = np.cumsum(np.rint(np.diff(samples, prepend=samples[0]) / gain))
+    return np.stack([guide, samples]).astype(np.int32) if np.abs(guide).max() <= CODE_LIMIT else None

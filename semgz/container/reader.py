@@ -1,0 +1,271 @@
+"""Reading an archive: its tables checked against the spec, and its chunks and parts against their checksums."""
+
+from __future__ import annotations
+
+import json
+import math
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any, BinaryIO, TypeVar
+
+import numpy as np
+
+from semgz import _limits
+from semgz._errors import ArchiveError, MalformedError
+from semgz._files import PathLike
+from semgz._model import KINDS, Annotation, Array, Channel, Details
+from semgz.codecs.contract import SideInfo
+from semgz.container import layout
+from semgz.container.layout import Chunk, Loss, Origin, SourceFile
+from semgz.container.storage import Storage
+from semgz.entropy.fields import unsqueeze
+
+_Value = TypeVar("_Value")
+_SALVAGE = "restore the archive from a copy, or save the rest with `semgz unpack --salvage`"
+
+
+@dataclass(frozen=True)
+class Track:
+    """Channels of one length that are coded together."""
+
+    channels: list[int]
+    chunks: list[int]
+    starts: Array
+    """Each chunk's first sample, then the length."""
+
+
+class ArchiveReader:
+    def __init__(self, source: PathLike | BinaryIO, *, allow_cut: bool = False) -> None:
+        self.storage = storage = Storage(source)
+        try:
+            if storage.size < storage.declared_size and not allow_cut:
+                raise self.cut_error()
+            with self._parsing("manifest"):
+                self._read_manifest()
+            with self._parsing("channels"):
+                self._read_channels()
+            with self._parsing("chunks"):
+                self._read_chunks()
+            with self._parsing("side_info"):
+                self._read_side_info()
+        except BaseException:
+            storage.close()
+            raise
+
+    def close(self) -> None:
+        self.storage.close()
+
+    def cut_error(self) -> ArchiveError:
+        problem = f"is cut short, at {self.storage.size:,} of {self.storage.declared_size:,} bytes"
+        return self.storage.error("truncated", "/", problem, _SALVAGE)
+
+    def chunk(self, index: int) -> Chunk:
+        row = self.chunk_rows[index]
+        start, stop = self._chunk_offsets[index : index + 2].tolist()
+        data = self.storage.read_at(self.storage.extents["bitstreams"].offset + start, stop - start)
+        if len(data) != stop - start or zlib.crc32(data) != row["crc32"]:
+            raise self.chunk_error("checksum", index, "fails its checksum")
+        first, second = int(row["grid_size"]), int(row["grid_size"]) + int(row["bitstream_size"])
+        parts = data[:first], data[first:second], data[second:]
+        return Chunk(self.codec(index), int(row["sample_count"]), *parts, self.sides.get(index, SideInfo()))
+
+    def codec(self, index: int) -> str:
+        return str(self.chunk_rows["codec"][index].decode(errors="replace"))
+
+    def chunk_span(self, index: int) -> tuple[list[int], int, int]:
+        """A chunk's channels, and its first sample and the one after its last."""
+        track = self.tracks[int(self.chunk_rows["track"][index])]
+        position = int(np.searchsorted(track.chunks, index))
+        return track.channels, int(track.starts[position]), int(track.starts[position + 1])
+
+    def chunk_error(self, code: str, index: int, problem: str, remedy: str = _SALVAGE) -> ArchiveError:
+        indices, start, stop = self.chunk_span(index)
+        names, rate = [self.channels[i].name for i in indices], self.channels[indices[0]].rate
+        listed = ", ".join(names) if len(names) <= 8 else f"the {len(names)} channels {names[0]} to {names[-1]}"
+        when = f"{start / rate:.3f} s to {stop / rate:.3f} s" if rate else f"samples {start} to {stop}"
+        return self.storage.error(code, f"/chunks/{index}", f"chunk {index} ({listed}; {when}) {problem}", remedy)
+
+    def skeleton(self) -> Iterator[bytes]:
+        return (self.part(index) for index in range(self._has_details, len(self._parts)))
+
+    def damaged_parts(self) -> Iterator[ArchiveError]:
+        for index in range(len(self._parts)):
+            try:
+                self.details() if index < self._has_details else self.part(index)
+            except ArchiveError as error:
+                yield error
+
+    def part(self, index: int) -> bytes:
+        offset, size, crc = self._parts[index]
+        data = self.storage.read_at(self.storage.extents["skeleton"].offset + offset, size)
+        if len(data) != size or zlib.crc32(data) != crc:
+            problem = f"part {index} of /skeleton (the source's headers and text) fails its checksum"
+            raise self.storage.error("checksum", f"/skeleton/{index}", problem, _SALVAGE)
+        with self._parsing("skeleton"):
+            return unsqueeze(data, _limits.MAX_PART_BYTES)
+
+    def details(self) -> Details:
+        if not self._has_details:
+            return Details()
+        with self._parsing("skeleton"):
+            stored = json.loads(self.part(0))
+            annotations = (
+                Annotation(float(onset), None if duration is None else float(duration), _typed(text, str))
+                for onset, duration, text in stored["annotations"]
+            )
+            return Details(tuple(annotations), _typed(stored["metadata"], dict))
+
+    @contextmanager
+    def _parsing(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except ArchiveError:
+            raise
+        except (
+            MalformedError,
+            ArithmeticError,
+            AttributeError,
+            LookupError,
+            RecursionError,
+            TypeError,
+            ValueError,
+        ) as error:
+            detail = error if isinstance(error, MalformedError) else "a field is missing or of the wrong type"
+            raise self.storage.error("malformed", f"/{name}", f"/{name} breaks the format: {detail}") from error
+
+    def _check_limit(self, name: str, what: str, value: float, limit: int) -> None:
+        if value > limit:
+            problem = f"/{name} declares {value:,} {what}, past the limit of {limit:,}"
+            raise self.storage.error("limit", f"/{name}", problem, "semgz did not write this archive")
+
+    def _bytes(self, name: str, crc: int | None = None) -> bytes:
+        extent = self.storage.extents[name]
+        self._check_limit(name, "bytes", extent.size, _limits.MAX_PART_BYTES)
+        data = self.storage.read_at(extent.offset, extent.size)
+        if len(data) != extent.size or zlib.crc32(data) != (self._sums[name] if crc is None else crc):
+            raise self.storage.error("checksum", f"/{name}", f"/{name} fails its checksum")
+        return data
+
+    def _table(self, name: str) -> Array:
+        dtype = self.storage.extents[name].dtype
+        for column, code in layout.TABLES[name].items():
+            if not (dtype[column].kind == "S" if code == layout.TEXT else dtype[column] == code):
+                raise MalformedError(f"the column {column} has the wrong type")
+        return np.frombuffer(self._bytes(name), dtype)
+
+    def _read_manifest(self) -> None:
+        manifest = json.loads(self._bytes("manifest", self.storage.manifest_crc))
+        self.writer = _typed(manifest["writer"], str)
+        self._sums: dict[str, int] = {
+            name: int(manifest["crc32"][name], 16) for name in (*layout.TABLES, *layout.SIDE_STREAMS.values())
+        }
+        self.target = {
+            key: float(value) for key, value in manifest.get("target", {}).items() if key in ("prd", "cf", "max_error")
+        }
+        self._missing = {int(index): _typed(value, int) for index, value in manifest.get("missing", {}).items()}
+        self.origin = self._origin(manifest["source"]) if "source" in manifest else None
+        self._has_details = "details" in manifest
+        self._parts: list[tuple[int, int, int]] = []
+        offset = 0
+        for size, crc in [manifest.get("details")] * self._has_details + manifest.get("skeleton", []):
+            self._parts.append((offset, _typed(size, int), _typed(crc, int)))
+            offset += abs(size)
+        if offset != self.storage.extents["skeleton"].size:
+            raise MalformedError("its parts do not add up to /skeleton")
+
+    def _origin(self, source: dict[str, Any]) -> Origin:
+        files = tuple(
+            SourceFile(_typed(f["name"], str), _typed(f["size"], int), _typed(f["sha256"], str))
+            for f in source["files"]
+        )
+        self._check_limit("manifest", "files", len(files), _limits.MAX_SOURCE_FILES)
+        for file in files:
+            path = PurePath(file.name)
+            if path.anchor or not path.parts or ".." in path.parts or "\0" in file.name:
+                problem = f"the stored name {file.name!r} leads out of its folder"
+                raise self.storage.error("unsafe", "/manifest", problem, "semgz did not write this archive")
+        if (
+            not files
+            or len({PurePath(file.name) for file in files}) < len(files)
+            or source["fidelity"] not in ("bytes", "content")
+        ):
+            raise MalformedError("its source's files or fidelity are invalid")
+        options = {
+            key: _typed(value, str)
+            for key, value in source["options"].items()
+            if key in ("separator", "decimal", "encoding")
+        }
+        return Origin(
+            _typed(source["format"], str), _typed(source["skeleton"], str), source["fidelity"], files, options
+        )
+
+    def _read_channels(self) -> None:
+        table = self._table("channels")
+        self._check_limit("channels", "channels", len(table), _limits.MAX_CHANNELS)
+        self._check_limit("channels", "samples", int(table["sample_count"].max(initial=0)), _limits.MAX_SAMPLES)
+        rows = table[list(layout.TABLES["channels"])].tolist()
+        channels, self.losses, self.track_of = [], dict[int, Loss](), list[int]()
+        for index, (name, unit, rate, count, dtype, kind, bits, gain, offset, track, prd, max_error) in enumerate(rows):
+            if dtype.decode() not in layout.SAMPLE_DTYPES or rate <= 0 or math.isinf(rate):
+                raise MalformedError(f"channel {index} has an invalid type or rate")
+            channels.append(
+                Channel(
+                    name=name.decode(),
+                    unit=unit.decode() or None,
+                    rate=None if math.isnan(rate) else rate,
+                    n_samples=count,
+                    dtype=np.dtype(dtype.decode()),
+                    kind=KINDS[kind] if kind < len(KINDS) else "auxiliary",
+                    bits=bits or None,
+                    gain=gain,
+                    offset=offset,
+                    missing=self._missing.get(index),
+                )
+            )
+            self.track_of.append(track)
+            if not math.isnan(prd):
+                self.losses[index] = Loss(prd, max_error)
+        self.channels = tuple(channels)
+
+    def _read_chunks(self) -> None:
+        self.chunk_rows = rows = self._table("chunks")
+        sizes = sum(rows[column].astype(np.int64) for column in ("grid_size", "bitstream_size", "residual_size"))
+        self._chunk_offsets = np.append(0, np.cumsum(sizes))
+        if self._chunk_offsets[-1] != self.storage.extents["bitstreams"].size or not rows["sample_count"].all():
+            raise MalformedError("its sizes do not add up to /bitstreams, or a chunk is empty")
+        members: dict[int, tuple[list[int], list[int]]] = {}
+        for index, number in enumerate(self.track_of):
+            members.setdefault(number, ([], []))[0].append(index)
+        for index, number in enumerate(rows["track"].tolist()):
+            members[number][1].append(index)
+        self.tracks: dict[int, Track] = {}
+        for number, (channels, chunks) in members.items():
+            counts = rows["sample_count"][chunks].astype(np.int64)
+            self._check_limit("chunks", "values", int(counts.max(initial=0)) * len(channels), _limits.MAX_CHUNK_VALUES)
+            self.tracks[number] = Track(channels, chunks, np.append(0, np.cumsum(counts)))
+            if any(self.channels[index].n_samples != counts.sum() for index in channels):
+                raise MalformedError(f"the chunks of track {number} do not add up to its channels' length")
+
+    def _read_side_info(self) -> None:
+        streams = {field: self._bytes(name) for field, name in layout.SIDE_STREAMS.items()}
+        used = dict.fromkeys(streams, 0)
+        self.sides: dict[int, SideInfo] = {}
+        for row in self._table("side_info"):
+            fields: dict[str, Any] = {name: int(row[name]) for name in layout.SIDE_NUMBERS}
+            for name, stream in streams.items():
+                start, used[name] = used[name], used[name] + int(row[f"{name}_size"])
+                fields[name] = stream[start : used[name]]
+            if row["chunk"] >= len(self.chunk_rows) or int(row["chunk"]) in self.sides:
+                raise MalformedError("a row names no chunk, or one that has a row already")
+            self.sides[int(row["chunk"])] = SideInfo(layout=row["layout"].decode(), **fields)
+        if any(used[name] != len(stream) for name, stream in streams.items()):
+            raise MalformedError("its sizes do not add up")
+
+
+def _typed(value: Any, kind: type[_Value]) -> _Value:
+    if type(value) is not kind:
+        raise TypeError(value)
+    return value

@@ -1,0 +1,81 @@
+"""Finding the converter's step in values that were scaled, and then rounded by printing or by a float type."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semgz._model import Array
+from semgz.grid.mapping import Line
+
+_LOOSE_FIT = 0.2
+"""The mean distance of the gaps from whole steps, in steps. Gaps with no grid behind them give 0.25."""
+_GAPS_JUDGED = 2048
+
+
+def find_step(reals: Array, spacings: Array) -> float | None:
+    """The step of which the gaps between sorted levels are nearly whole multiples, if it is above their `spacings`."""
+    gaps = np.diff(reals)
+    # Where the lattice is finest the gaps are truest, and the levels of a signal lie closest.
+    gaps = gaps[(spacings[1:] <= np.partition(spacings, len(spacings) // 2)[len(spacings) // 2]) & (gaps > 0)]
+    if len(gaps) < 2:
+        return None
+    gaps = np.sort(gaps)
+    smallest, common = gaps[min(1, len(gaps) // 16)], gaps[len(gaps) // 8]
+    gaps = gaps[:: 1 + len(gaps) // _GAPS_JUDGED]
+    best_step, best_misfit = None, min(_LOOSE_FIT, 0.25 - 0.5 / len(gaps) ** 0.5) if len(gaps) > 8 else 0.02
+    guesses = [common] + [smallest] * bool(smallest < 0.7 * common)
+    for guess in guesses + [smallest / parts for parts in (2, 3, 4, 5)] * bool(gaps[len(gaps) // 2] > 2 * smallest):
+        if not guess > 1.2 * spacings.min():
+            continue
+        step = _refine(gaps, guess)
+        ratios = gaps / step
+        misfit = np.abs(ratios - np.maximum(np.rint(ratios), 1)).mean()
+        if misfit < best_misfit:
+            best_step, best_misfit = step, misfit / 4  # A finer step must fit much better to be believed.
+            if misfit < 0.01:
+                break
+    return best_step
+
+
+def _refine(gaps: Array, step: float) -> float:
+    """Each estimate is good enough to count the steps in somewhat longer gaps, which give a better one."""
+    reach, used = 1.55, 0
+    while used < len(gaps) and reach < 1e9:
+        count = int(np.searchsorted(gaps, reach * step))
+        if count > used and (steps := np.rint(gaps[:count] / step).sum()):
+            step = float(gaps[:count].sum() / steps)
+        reach, used = reach * 4, count
+    return step
+
+
+def count_steps(reals: Array, step: float) -> Array:
+    """Steps from the first level, gap by gap, so that an uneven grid cannot drift away from its line."""
+    return np.append(0.0, np.cumsum(np.maximum(np.rint(np.diff(reals) / step), 1)))
+
+
+def fit_line(reals: Array, spacings: Array, step: float) -> tuple[Array, list[Line]]:
+    """Each level's steps from the first, and lines through them: one through zero if it may fit, and the best."""
+    steps = np.append(0.0, np.cumsum(np.rint(np.diff(reals) / step)))
+    precision = np.maximum(spacings, np.partition(spacings, len(spacings) // 8)[len(spacings) // 8])
+    weights = trust = (precision.min() / precision) ** 2
+    anchor, rise = int(np.argmin(np.abs(reals))), 0.0
+    for _ in range(3):
+        x, y = steps - steps[anchor], reals - reals[anchor]
+        errors = y - (x * step + rise)  # Fitting what is left keeps every bit of a float64 step.
+        centre, level = (weights * x).sum() / weights.sum(), (weights * errors).sum() / weights.sum()
+        slope = (weights * (x - centre) * (errors - level)).sum() / max((weights * (x - centre) ** 2).sum(), 1e-300)
+        step, rise = step + slope, rise + level - slope * centre
+        steps = np.rint((y - rise) / step)
+        errors = np.abs(y - rise - steps * step)
+        weights = trust * (errors <= 4 * np.median(errors) + precision)
+        rise += steps[anchor] * step
+    start = reals[anchor] + rise
+    whole = np.rint(start / step)
+    steps += whole - steps[anchor]
+    if not (step > 0 and np.abs(steps).max() < 2.0**52):
+        return steps, []
+    lines = [Line(int(steps[0]), float(step), float(start - whole * step))]
+    if abs(lines[0].offset) < 0.05 * step and steps.any():
+        ratios = np.sort(reals[steps != 0] / steps[steps != 0])
+        lines.insert(0, Line(int(steps[0]), float(ratios[len(ratios) // 2])))
+    return steps - steps[0], lines

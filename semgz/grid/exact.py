@@ -1,0 +1,186 @@
+"""The choice of an exact grid: each that could fit is sized roughly, and the smallest is kept."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from semgz._model import Array
+from semgz.grid import even
+from semgz.grid.lattice import BinaryLattice, IntegerLattice, Lattice, find_lattice, spacing
+from semgz.grid.mapping import Grid, Line, Mode, cells, distinct
+from semgz.grid.patches import Patches, hold_across
+from semgz.grid.remainders import encode_remainders
+
+CODE_LIMIT = 1 << 26
+_SPLIT_CELLS = 1 << 21
+"""Across the bulk of the values: fine enough for any predictor, with room above for peaks."""
+_SAMPLES_JUDGED = 4096
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """A channel's distinct values, in order."""
+
+    lattice: Lattice
+    ordinals: Array
+    reals: Array
+    spacings: Array
+    counts: Array
+
+
+@dataclass(frozen=True)
+class _Option:
+    grid: Grid
+    codes: Array
+    """For each level."""
+    misses: Array
+    """The levels that must be patched."""
+    side_bits: float
+
+
+def exact_grid(values: Array) -> tuple[Array, Grid]:
+    """Int32 codes and a grid that gives back native `values`, bit for bit."""
+    if values.dtype.kind != "f" and (direct := _direct_if_dense(values)):
+        return direct
+    with np.errstate(all="ignore"):
+        holes = ~np.isfinite(values)
+        if holes.all():
+            grid = Grid(Mode.DIRECT, BinaryLattice(2), patches=Patches.of(values, holes))
+            return np.zeros(len(values), np.int32), grid
+        levels, inverse = _find_levels(hold_across(values, holes) if holes.any() else values)
+        judged = _judged_runs(inverse)
+        best = min(_options(levels), key=lambda option: option.side_bits + len(values) * _bits(option.codes[judged]))
+        return _apply(best, levels, inverse, values, holes)
+
+
+def _direct_if_dense(values: Array) -> tuple[Array, Grid] | None:
+    """The quick way for a converter's own counts, known by neighbouring values being common."""
+    low, high = int(values.min()), int(values.max())
+    if high - low > CODE_LIMIT:
+        return None
+    lattice = IntegerLattice(low - (low >> 63 << 64) if low > 0 else low)
+    codes = np.subtract(values, values.dtype.type(low), dtype=np.int32 if values.itemsize < 4 else None)
+    gaps = np.diff(np.sort(codes[:: 1 + len(codes) // _SAMPLES_JUDGED | 1]))
+    dense = (
+        low == high or np.count_nonzero(gaps == 1) > 2 * np.count_nonzero(gaps == 2) + np.count_nonzero(gaps > 2) / 2
+    )
+    return (codes.astype(np.int32, copy=False), Grid(Mode.DIRECT, lattice)) if dense else None
+
+
+def _find_levels(values: Array) -> tuple[_Levels, Array]:
+    if values.dtype.kind == "f":
+        by_bits = BinaryLattice(values.dtype.itemsize)
+        keys, inverse = distinct(by_bits.ordinals(values))
+        lattice = find_lattice(by_bits.values(keys))
+        ordinals = lattice.ordinals(by_bits.values(keys))
+    else:
+        lattice = find_lattice(values)
+        ordinals, inverse = distinct(lattice.ordinals(values))
+    reals = lattice.reals(ordinals)
+    return _Levels(lattice, ordinals, reals, spacing(lattice, ordinals), np.bincount(inverse)), inverse
+
+
+def _judged_runs(inverse: Array) -> Array:
+    """Runs of 32 samples from all over the chunk, one a row."""
+    length = min(32, len(inverse))
+    runs = inverse[: len(inverse) // length * length].reshape(-1, length)
+    return runs[:: 1 + runs.size // _SAMPLES_JUDGED]
+
+
+def _bits(runs: Array) -> float:
+    """Bits a sample, but for a constant, under the best of three plain predictors."""
+    errors, best = runs - runs.mean(), np.inf
+    for _ in range(min(3, runs.shape[1])):
+        best = min(best, float(np.log2(np.abs(errors).mean(axis=1) + 0.2).mean()))
+        errors = np.diff(errors, axis=1)
+    return best
+
+
+def _list_bits(numbers: Array) -> float:
+    """Roughly what the integer code spends: the entropy of signs, lengths and leading bits, and the rest as it is."""
+    lengths = np.frexp(numbers.astype(np.float64))[1]
+    rest = np.maximum(lengths - 3, 0)
+    counts = np.bincount(((np.abs(numbers) >> rest) & 7) + 8 * (numbers < 0) + 16 * lengths)
+    counts = counts[counts > 0]
+    return float(rest.sum() + (counts * np.log2(len(numbers) / counts)).sum() + 6 * len(counts))
+
+
+def _options(levels: _Levels) -> Iterator[_Option]:
+    lattice, ordinals, count = levels.lattice, levels.ordinals, len(levels.ordinals)
+    none = np.zeros(count, bool)
+    if count == 1:
+        yield _Option(Grid(Mode.DIRECT, lattice, Line(int(ordinals[0]))), np.zeros(1), none, 0)
+        return
+    step = even.find_step(levels.reals, levels.spacings)
+    if step is not None:
+        steps, lines = even.fit_line(levels.reals, levels.spacings, step)
+        options = [option for line in lines if (option := _on_line(levels, Mode.CORRECTED, line, steps))]
+        yield from options
+        if any(option.side_bits < 0.01 * levels.counts.sum() for option in options):
+            return  # The grid is even, and nothing else can be much better.
+        line = Line(0, step, float(levels.reals[0]))
+        if option := _on_line(levels, Mode.TABLE, line, even.count_steps(levels.reals, step)):
+            yield option
+    if count < 0.9 * levels.counts.sum() and (
+        option := _on_line(levels, Mode.TABLE, Line(0, 0.0), np.arange(count, dtype=float))
+    ):
+        yield option
+    yield _split(levels)
+
+
+def _on_line(levels: _Levels, mode: Mode, line: Line, steps: Array) -> _Option | None:
+    if not 0 <= steps.min() <= steps.max() <= CODE_LIMIT:
+        return None
+    misses = np.zeros(len(steps), bool)
+    if (steps[1:] == steps[:-1]).any():  # Of the levels that share a code, the commonest keeps it.
+        order = np.lexsort((-levels.counts, steps))
+        misses[order[1:]] = steps[order[1:]] == steps[order[:-1]]
+    corrections = levels.ordinals[~misses] - levels.lattice.snap(line.at(steps[~misses]))
+    if mode == Mode.TABLE:
+        corrections = np.diff(corrections, prepend=0)
+    if corrections.min() == np.iinfo(np.int64).min:
+        return None
+    needed = bool(corrections.any())
+    bits = (_list_bits(corrections) if needed else 0) + _patch_bits(levels, misses) + 48 * bool(line.offset)
+    return _Option(Grid(mode, levels.lattice, line, corrections if needed else None), steps, misses, bits)
+
+
+def _patch_bits(levels: _Levels, misses: Array) -> float:
+    return float(48 * misses.sum() + 10 * levels.counts[misses].sum())
+
+
+def _split(levels: _Levels) -> _Option:
+    """Cells as fine as the lattice is under the bulk of the values. Where it is even, each holds one value."""
+    lattice, ordinals, reals = levels.lattice, levels.ordinals, levels.reals
+    low, high = len(reals) // 200, len(reals) - 1 - len(reals) // 200
+    unit = float(levels.spacings[low : high + 1].max())
+    needed = max((reals[high] / 2 - reals[low] / 2) / (_SPLIT_CELLS / 2), abs(reals[high]) / 2.0**50, 1e-300)
+    if isinstance(lattice, BinaryLattice) or needed > 4 * unit:
+        gain = float(unit * 2.0 ** max(np.ceil(np.log2(needed) - np.log2(unit)), 0))
+    else:
+        gain = float(f"{unit:.0e}")
+    line = Line(int(reals[len(reals) // 2] // gain), gain)
+    codes = np.clip(np.floor(reals / gain) - line.first, 1 - CODE_LIMIT, CODE_LIMIT - 1)
+    lows, sizes = cells(lattice, line, codes)
+    codes += (ordinals - lows >= sizes).astype(float) - (ordinals < lows)
+    lows, sizes = cells(lattice, line, codes)
+    misses = (ordinals < lows) | (ordinals - lows >= sizes) | (ordinals - lows < 0)
+    bits = float((levels.counts * np.log2(sizes)).sum()) + _patch_bits(levels, misses)
+    return _Option(Grid(Mode.SPLIT, lattice, line), np.where(misses, 0, codes), misses, bits)
+
+
+def _apply(option: _Option, levels: _Levels, inverse: Array, values: Array, holes: Array) -> tuple[Array, Grid]:
+    grid = option.grid
+    codes = option.codes.astype(np.int32)[inverse]
+    if option.misses.any():
+        holes = holes | option.misses[inverse]
+    if grid.mode == Mode.SPLIT:
+        inverse = hold_across(inverse, holes) if option.misses.any() else inverse
+        codes = option.codes.astype(np.int32)[inverse]
+        lows, sizes = cells(grid.lattice, grid.line, option.codes)
+        remainders = np.where(option.misses, 0, levels.ordinals - lows)
+        grid = replace(grid, remainders=encode_remainders(remainders[inverse], sizes[inverse], codes))
+    return codes, replace(grid, patches=Patches.of(values, holes))

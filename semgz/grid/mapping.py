@@ -1,0 +1,144 @@
+"""A grid: how one channel's codes in one chunk become its values, and how that is stored."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from semgz._errors import MalformedError
+from semgz._model import Array
+from semgz.entropy.fields import FieldReader, FieldWriter
+from semgz.entropy.integers import read_list, write_list
+from semgz.grid.lattice import IntegerLattice, Lattice, read_lattice
+from semgz.grid.patches import NO_PATCHES, Patches
+from semgz.grid.remainders import decode_remainders
+
+_COUNTING_RANGE = 1 << 20
+
+
+class Mode(IntEnum):
+    DIRECT = 0
+    """The code counts ordinals."""
+    CORRECTED = 1
+    """The code is a step along a line; each level that occurs may be moved off it by a correction."""
+    TABLE = 2
+    """As `CORRECTED`, but each correction adds to the one before: for uneven levels."""
+    SPLIT = 3
+    """The code is a cell along a line, and a remainder picks the value in it."""
+    CLIPPED = 4
+    """The code is a step along a line, kept within bounds: the lossy grid."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """`(code + first) * gain + offset`."""
+
+    first: int = 0
+    gain: float = 1.0
+    offset: float = 0.0
+
+    def at(self, codes: Array) -> Array:
+        return (codes.astype(np.int64) + self.first) * self.gain + self.offset
+
+
+@dataclass(frozen=True)
+class Grid:
+    mode: Mode
+    lattice: Lattice
+    line: Line = Line()
+    corrections: Array | None = None
+    remainders: bytes = b""
+    bounds: tuple[int, int] = (0, 0)
+    patches: Patches = NO_PATCHES
+
+    def values(self, codes: Array, dtype: np.dtype[Any]) -> Array:
+        """`dtype` is native."""
+        with np.errstate(all="ignore"):
+            values = self._unpatched(codes, dtype)
+        self.patches.apply(values)
+        return values
+
+    def _unpatched(self, codes: Array, dtype: np.dtype[Any]) -> Array:
+        lattice = self.lattice
+        if isinstance(lattice, IntegerLattice) and self.line == Line() and self.mode in (Mode.DIRECT, Mode.CLIPPED):
+            counts = (
+                np.clip(codes, np.int64(self.bounds[0]), np.int64(self.bounds[1]))
+                if self.mode == Mode.CLIPPED
+                else codes
+            )
+            return np.add(counts, np.array(lattice.base).astype(dtype), dtype=dtype, casting="unsafe")
+        if self.mode == Mode.DIRECT:
+            return lattice.values(codes.astype(np.int64) + self.line.first).astype(dtype)
+        if self.mode == Mode.SPLIT:
+            lows, sizes = cells(lattice, self.line, codes)
+            return lattice.values(lows + decode_remainders(self.remainders, sizes, codes)).astype(dtype)
+        if self.mode == Mode.CLIPPED:
+            return lattice.values(np.clip(lattice.snap(self.line.at(codes)), *self.bounds)).astype(dtype)
+        levels, inverse = distinct(codes)
+        ordinals = lattice.snap(self.line.at(levels))
+        if self.corrections is not None:
+            if len(self.corrections) != len(levels):
+                raise MalformedError("a grid has not one correction for each level")
+            ordinals += np.cumsum(self.corrections) if self.mode == Mode.TABLE else self.corrections
+        return lattice.values(ordinals).astype(dtype)[inverse]
+
+    def write(self, writer: FieldWriter) -> None:
+        writer.unsigned(self.mode)
+        self.lattice.write(writer)
+        writer.signed(self.line.first)
+        if self.mode != Mode.DIRECT:
+            _write_real(writer, self.line.gain)
+            _write_real(writer, self.line.offset)
+        if self.mode in (Mode.CORRECTED, Mode.TABLE):
+            write_list(writer, () if self.corrections is None else self.corrections)
+        elif self.mode == Mode.SPLIT:
+            writer.blob(self.remainders)
+        elif self.mode == Mode.CLIPPED:
+            writer.signed(*self.bounds)
+        self.patches.write(writer)
+
+    @classmethod
+    def read(cls, reader: FieldReader, dtype: np.dtype[Any], count: int) -> Grid:
+        mode, lattice, first = Mode(reader.unsigned(max(Mode))), read_lattice(reader, dtype), reader.signed()
+        line = Line(first) if mode == Mode.DIRECT else Line(first, _read_real(reader), _read_real(reader))
+        corrections = read_list(reader, count) if mode in (Mode.CORRECTED, Mode.TABLE) else np.empty(0)
+        remainders = reader.blob() if mode == Mode.SPLIT else b""
+        bounds = (reader.signed(), reader.signed()) if mode == Mode.CLIPPED else (0, 0)
+        if bounds[0] > bounds[1]:
+            raise MalformedError("a grid's bounds are out of order")
+        patches = Patches.read(reader, dtype, count)
+        return cls(mode, lattice, line, corrections if len(corrections) else None, remainders, bounds, patches)
+
+
+def cells(lattice: Lattice, line: Line, codes: Array) -> tuple[Array, Array]:
+    """Each cell's first ordinal, and how many it holds (at least one)."""
+    lows = lattice.snap(line.at(codes))
+    return lows, np.maximum(lattice.snap(line.at(codes.astype(np.int64) + 1)) - lows, 1)
+
+
+def distinct(integers: Array) -> tuple[Array, Array]:
+    """The sorted distinct values as int64, and each element's place among them."""
+    low, high = int(integers.min()), int(integers.max())
+    if high - low > min(_COUNTING_RANGE, 16 * len(integers)):
+        levels, inverse = np.unique(integers, return_inverse=True)
+        return levels.astype(np.int64), inverse
+    offsets = np.subtract(integers, low, dtype=np.int64)
+    present = np.zeros(high - low + 1, bool)
+    present[offsets] = True
+    return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offsets]
+
+
+def _write_real(writer: FieldWriter, value: float) -> None:
+    """A float64 without its trailing zero bytes, which makes 0, 1 and powers of two short."""
+    writer.blob(np.array(value, ">f8").tobytes().rstrip(b"\0"))
+
+
+def _read_real(reader: FieldReader) -> float:
+    value = float(np.frombuffer(reader.raw(reader.unsigned(8)).ljust(8, b"\0"), ">f8")[0])
+    if not math.isfinite(value):
+        raise MalformedError("a grid's line is not finite")
+    return value
