@@ -1,0 +1,1 @@
+"""Figures of recordings, drawn with matplotlib but without pyplot or a display."""
