@@ -30,11 +30,11 @@ class Batch:
         self._reading = byte_classes(syntax.separator), ord(syntax.decimal or "\0"), np.array(numeric)
         self._limbs = new_limbs()
 
-    def scan(self, position: int, final: bool, accept_first: bool) -> tuple[int, int, int]:
+    def scan(self, position: int, final: bool, accept_first: bool, suspect: int) -> tuple[int, int, int]:
         """Add rows. Returns why the scan stopped, where, and the width that the next row needs."""
         cells = self.edges, self.values, self.kinds, self.tally
         reason, position, self.rows, width = scan_rows(
-            self.text, position, final, accept_first, *self._reading, self.rows, *cells, self._limbs
+            self.text, position, final, accept_first, suspect, *self._reading, self.rows, *cells, self._limbs
         )
         return int(reason), int(position), int(width)
 

@@ -15,14 +15,15 @@ import numpy as np
 from semgz._jit import kernel
 from semgz._model import Array
 from semgz.formats.text.batch import Batch
-from semgz.formats.text.scanner import INTEGER
+from semgz.formats.text.scanner import INTEGER, INVISIBLE
 from semgz.formats.text.syntax import Syntax
 
 NO_CHANNEL, EXACT, LOSSY = range(3)
 """What a column is."""
 
 _SAMPLE_MARK = 1
-_IN_NUMBERS = np.isin(np.arange(256), list("0123456789+-−.,'eE \"".encode()))
+_IN_NUMBERS = np.isin(np.arange(256), list("0123456789+-−.,'eE\" \t".encode() + INVISIBLE))
+"""Also the quotes and padding that a new value may need or lose."""
 _SHOWN = 40
 
 

@@ -13,11 +13,10 @@ from itertools import chain, islice
 from semgz._model import Kind
 from semgz.formats.text.header import Column, Header, rate_of
 from semgz.formats.text.sniffing import ENOUGH_ROWS
-from semgz.formats.text.syntax import Line, positive_number
+from semgz.formats.text.syntax import Line, is_name, is_not_finite, positive_number
 from semgz.formats.text.units import clean_unit, is_voltage, seconds_in
 
 _SIGNATURE_BYTES = 1 << 13
-_OPENS_ROW = re.compile(r'[\s"]*[-+]?(?:\.?\d|NaN)')
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
@@ -25,7 +24,7 @@ _EXCEL_EPOCH = datetime(1899, 12, 30)
 class Dialect:
     name: str
     signature: bytes = b""
-    """A pattern to be found near the start of the file."""
+    """A pattern to be found near the start of the file, without its quotes."""
     read: Callable[[Header], None] = Header.read_generally
     anchor: str | None = None
     """A header line, after which the first line that opens with a number is the first row."""
@@ -41,23 +40,27 @@ class Dialect:
         header: list[Line] = []
         remaining, anchored_at = iter(lines), None
         for line in remaining if self.anchor else ():
-            counts = self.counts_row and anchored_at == len(header) - 1 and re.fullmatch(r"[\d\s,;samples]*", line.text)
-            if anchored_at is not None and _OPENS_ROW.match(line.text) and line.may_be_row and not counts:
+            counts = self.counts_row and anchored_at == len(header) - 1 and line.matches(r"[\d\s]*$")
+            if anchored_at is not None and line.may_be_row and not _is_key(line.cells[0]) and not counts:
                 rows = [line]
                 for row in islice(remaining, ENOUGH_ROWS - 1):
                     if not row.may_be_row:
                         break
                     rows.append(row)
                 return header, rows
-            if re.match(self.anchor or "", line.text):
+            if line.matches(self.anchor or ""):
                 anchored_at = len(header)
             header.append(line)
         return None
 
 
 def recognise(data: bytes) -> Dialect:
-    head = data[:_SIGNATURE_BYTES].removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n")
+    head = data[:_SIGNATURE_BYTES].removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n").replace(b'"', b"")
     return next(dialect for dialect in DIALECTS if re.search(dialect.signature, head, re.MULTILINE))
+
+
+def _is_key(cell: str) -> bool:
+    return cell[:1].isalpha() and is_name(cell) and not is_not_finite(cell)
 
 
 def _kind_by_sensor(column: Column, says_emg: bool) -> Kind:
@@ -108,6 +111,7 @@ def _noraxon(header: Header) -> None:
             _time_column(column, header.facts.get("time_units") or "s")
         elif column.title == "value":
             column.name = header.facts.get("name") or column.name
+            column.unit = clean_unit(header.facts.get("units", ""))
         column.kind = column.kind if column.kind == "time" else _kind_by_sensor(column, column.unit in ("uV", "µV"))
 
 
@@ -120,7 +124,7 @@ def _vicon(header: Header) -> None:
     for line in header.lines[at + 1 : at + 2]:
         for column, cell in header.spread(line.cells):
             column.unit = clean_unit(cell)
-    for line in header.lines[max(at - 2, 0) : at]:
+    for line in header.lines[max(at - 3, 0) : at]:
         if line.shape == "n":
             header.rate = positive_number(line.cells[0])
         elif line.shape.startswith("-"):
@@ -170,7 +174,7 @@ def _openbci(header: Header) -> None:
             column.name = f"EXG Channel {index}"
             column.unit = "uV" if "microvolts" in header.facts.get("other columns", "") else None
     kinds: dict[str, Kind] = {"Sample": "counter", "Marker": "label", "Digital": "label", "Other": "label"}
-    kinds |= {"Accel": "auxiliary", "Analog": "auxiliary", "Not": "auxiliary"}
+    kinds |= {"Accel": "auxiliary", "Analog": "auxiliary", "Not": "auxiliary", "Timestamp": "time"}
     for column in header.columns:
         column.kind = kinds.get(column.name.partition(" ")[0], "signal")
         column.bits = 24 if column.name.startswith("EXG") else None
@@ -203,19 +207,19 @@ def _labchart(header: Header) -> None:
 
 
 def _biopac(header: Header) -> None:
-    titles = next((line.cells for line in reversed(header.lines) if re.match(_BIOPAC_TITLES, line.text)), [])
+    titles = next((line.cells for line in reversed(header.lines) if line.matches(_BIOPAC_TITLES)), [])
     for column, cell in header.spread(titles):
         column.name = cell
         if seconds_in(cell):
             column.name = ""
             _time_column(column, cell)
-    signals = [column for column in header.columns if column.kind != "time"]
-    raw = [line.text.strip().rstrip(",;\t") for line in header.all_lines]
-    for index, text in enumerate(raw):
+    texts = [line.text.strip(' ",;\t') for line in header.all_lines]
+    for index, text in enumerate(texts):
         if found := re.match(r"(\S+) (\w+)/sample", text):
             header.rate = rate_of(positive_number(found[1]), seconds_in(found[2]))
-        elif re.fullmatch(r"\d+ channels?", text):
-            for column, name, unit in zip(signals, raw[index + 1 :: 2], raw[index + 2 :: 2], strict=False):
+        elif found := re.fullmatch(r"(\d{1,5}) channels?", text):
+            signals = [column for column in header.columns if column.kind != "time"][-int(found[1]) :]
+            for column, name, unit in zip(signals, texts[index + 1 :: 2], texts[index + 2 :: 2], strict=False):
                 column.title, column.name, column.unit = name, name or column.name, clean_unit(unit)
                 column.kind = _kind_by_sensor(column, "EMG" in name)
 
@@ -273,9 +277,9 @@ def _opensim(header: Header) -> None:
 def _motion_analysis(header: Header) -> None:
     for column, cell in header.spread(header.keyed_row("Name"), 1):
         column.title = column.name = cell
-    text = "\n".join(line.text for line in header.lines[:8])
-    bits, precise = (re.search(rf"{key}:[\s,;]*([^\s;]*)", text) for key in ("BitDepth", "PreciseRate"))
-    header.set_bits(positive_number(bits[1].partition(",")[0]) if bits else None)
+    text = "\t".join(cell for line in header.lines[:8] for cell in line.cells)
+    bits, precise = (re.search(rf"{key}:\s*(\S*)", text) for key in ("BitDepth", "PreciseRate"))
+    header.set_bits(positive_number(bits[1]) if bits else None)
     header.rate = positive_number(precise[1]) if precise else None
     for column, cell in header.spread(header.keyed_row("Rate"), 1):
         rate = positive_number(cell)  # Rounded to a whole number.
@@ -287,18 +291,18 @@ _BIOPAC_TITLES = r"(?:\w+[\t,; ]+)?CH\d+(?:[\t,; ]+CH\d+)*[\t,; ]*$"
 _VICON_SECTIONS = "Devices|Trajectories|Joints|Model Outputs|Segments|Events|Gait Cycle Parameters"
 
 DIALECTS = (
-    Dialect("text/delsys-emgworks", rb'^"?Label: .* Sampling frequency: |^"?X ?\[s\]"?[,;\t]', _emgworks),
+    Dialect("text/delsys-emgworks", rb"^Label: .* Sampling frequency: |^X ?\[s\][,;\t]", _emgworks),
     Dialect("text/delsys-discover", rb"^Application:.{0,4}Trigno Discover", _discover),
-    Dialect("text/noraxon", rb'\A"?type"?[,;\t].*begin_time|^"?Time,s"?[,;\t].*,uV', _noraxon),
+    Dialect("text/noraxon", rb"^type ?[,;\t].*begin_time|^Time,s[,;\t].*,uV", _noraxon),
     Dialect(
         "text/vicon",
-        rb'^"?Frame"?[,;\t]"?Sub Frame|\A\s*(?:%s)[,;\t]*\n+\d+[,;\t]*$' % _VICON_SECTIONS.encode(),
+        rb"^Frame[,;\t] ?Sub Frame|^(?:%s)[,;\t]*\n+\d+[,;\t]*$" % _VICON_SECTIONS.encode(),
         _vicon,
-        anchor=r'"?Frame"?[,;\t]"?Sub Frame',
-        next_header=rf'"?(?:{_VICON_SECTIONS})"?[,;\t]*$',
+        anchor="Frame\t",
+        next_header=rf"(?:{_VICON_SECTIONS})$",
     ),
-    Dialect("text/opensignals", rb"\A# OpenSignals", _opensignals, anchor="# EndOfHeader"),
-    Dialect("text/openbci", rb"\A%OpenBCI", _openbci),
+    Dialect("text/opensignals", rb"^# OpenSignals", _opensignals, anchor=r"#\sEndOfHeader"),
+    Dialect("text/openbci", rb"^%OpenBCI", _openbci),
     Dialect("text/myo", rb"(?i)\Atimestamp(?:, ?emg_?\d){8}\s*$", _myo),
     Dialect(
         "text/labchart",
@@ -309,7 +313,7 @@ DIALECTS = (
         comment=rb"[\t,;](#(?:\*|\d+) [^\r\n]*)",
     ),
     Dialect("text/biopac", rb"^\S+ \w*sec/sample", _biopac, anchor=_BIOPAC_TITLES, counts_row=True),
-    Dialect("text/biometrics", rb"^\"?Channel \w+: '.*', \d+ values", _biometrics),
+    Dialect("text/biometrics", rb"^Channel \w+: '.*', \d+ values", _biometrics),
     Dialect("text/shimmer", rb"_Time[sS]tamp\w*_(?:UN)?CAL\b|^Shimmer\w*[\t,]Shimmer", _shimmer),
     Dialect(
         "text/qualisys",
@@ -318,6 +322,6 @@ DIALECTS = (
         anchor="CHANNEL_NAMES|MARKER_NAMES|DATA_INCLUDED",
     ),
     Dialect("text/opensim", rb"^endheader\b", _opensim, anchor="endheader"),
-    Dialect("text/motion-analysis", rb"\AFile_Type:\s*[,;]?Analog R/C ASCII", _motion_analysis, anchor="Name"),
+    Dialect("text/motion-analysis", rb"^File_Type:\s*[,;]?Analog R/C ASCII", _motion_analysis, anchor="Name"),
     Dialect("text"),
 )

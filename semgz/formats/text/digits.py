@@ -14,8 +14,8 @@ import numpy as np
 from semgz._jit import inline, kernel
 from semgz._model import Array
 
-MAX_DIGITS = 64
-"""The most that are printed, or read, of one number."""
+MAX_DIGITS = 768
+"""The most that are read of one number. No rule prints as many."""
 DIGIT_ROOM = 81
 SURE_DIGITS = 15
 """Any decimal of so many digits survives the trip through a float64."""
@@ -28,7 +28,8 @@ ZERO = ord("0")
 SHORTEST, SURE_OR_ENOUGH, SIGNIFICANT, DECIMALS = range(4)
 """How a rule chooses its digits."""
 
-_LIMBS = 64
+_MAX_SIGNIFICANT = 64
+_LIMBS = 160
 _LIMB_BITS = 30
 _LIMB_MASK = (1 << _LIMB_BITS) - 1
 _FIVES_AT_ONCE = 13
@@ -121,7 +122,7 @@ def _scale(limbs: Array, size: int, twos: int, fives: int) -> tuple[int, bool]:
     return size, dropped != 0
 
 
-@kernel
+@inline
 def nearest_float(limbs: Array, size: int, power: int) -> float:
     """number * 10 ** power, correctly rounded. The number has at most `MAX_DIGITS` digits, and is used up."""
     if size == 0 or power < _LOWEST_DECADE - MAX_DIGITS:
@@ -160,14 +161,6 @@ def _round_scaled(mantissa: int, twos: int, power: int, limbs: Array) -> int:
 
 
 @inline
-def _reads_back(whole: int, power: int, magnitude: float, limbs: Array) -> bool:
-    value = exact_product(whole, power)
-    if value < 0:
-        value = nearest_float(limbs, multiply_add(limbs, 0, 0, whole), power)
-    return value == magnitude
-
-
-@inline
 def spell(whole: int, output: Array, stop: int, count: int) -> int:
     """Write the last `count` digits of `whole` before `stop`. Returns the digits that are left."""
     rest, ten = np.uint64(whole), np.uint64(10)
@@ -177,7 +170,7 @@ def spell(whole: int, output: Array, stop: int, count: int) -> int:
     return int(np.int64(rest))
 
 
-@kernel
+@inline
 def choose_digits(magnitude: float, mode: int, precision: int, limbs: Array, digits: Array) -> tuple[int, int, int]:
     """The digits that a rule prints for a positive finite value. They always read back as that value.
 
@@ -188,7 +181,7 @@ def choose_digits(magnitude: float, mode: int, precision: int, limbs: Array, dig
     if magnitude >= _DECADE_STARTS[exponent + 1 - _LOWEST_DECADE]:
         exponent += 1
     count = precision if mode == SIGNIFICANT else precision + exponent + 1 if mode == DECIMALS else 0
-    count = min(max(count, SURE_DIGITS), MAX_DIGITS)
+    count = min(max(count, SURE_DIGITS), _MAX_SIGNIFICANT)
     first = DIGIT_ROOM
     while first == DIGIT_ROOM:
         power = count - 1 - exponent
@@ -201,9 +194,13 @@ def choose_digits(magnitude: float, mode: int, precision: int, limbs: Array, dig
                 spell(nine_digits, digits, first, 9)
                 first -= 9
             whole = _as_integer(limbs, size)
-        if count < ENOUGH_DIGITS and _reads_back(whole, -power, magnitude, limbs):
-            spell(whole, digits, first, count + 1)
-            first -= count + 1
+        if count < ENOUGH_DIGITS:
+            read_back = exact_product(whole, -power)
+            if read_back < 0:
+                read_back = nearest_float(limbs, multiply_add(limbs, 0, 0, whole), -power)
+            if read_back == magnitude:
+                spell(whole, digits, first, count + 1)
+                first -= count + 1
         count = ENOUGH_DIGITS if mode == SURE_OR_ENOUGH else count + 1
     stop = DIGIT_ROOM
     while digits[first] == ZERO:

@@ -17,10 +17,11 @@ from semgz.formats.text.units import clean_unit, is_unit, seconds_in, split_titl
 _TITLE_LINES = 8
 _LINES_WITH_FACTS = 2_000
 _KEY = re.compile(r'[\s"]*([^\W\d][^:=\t,;|"]{0,60}?)[ "]*(?::=|[:=\t,;|])[:=\t,;| ]*(.*)', re.DOTALL)
+_SPACED = r"[1-9]\d?[ \xa0\u202f']\d00(?!\d)"
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|\bs?f_?s\b|\bsrate|\bsfreq"
     r'|^[\s"]*(?:(?:data|analog|emg)[ _]?)?(?:rate|freq|frequency|frequenz)(?![a-z]))'
-    rf'[ _]*[(\[]?(k?hz)?[)\]]?(?: of| is)?[\s:=,;|"]*({UNSIGNED})\s*(k?hz)?',
+    rf'[ _]*[(\[]?(k?hz)?[)\]]?(?: of| is)?[\s:=,;|"]*({_SPACED}|{UNSIGNED})\s*(k?hz)?',
     re.IGNORECASE | re.ASCII,
 )
 _INTERVAL = re.compile(
@@ -60,7 +61,7 @@ class Header:
         self.rate: float | None = None
         """Declared for all columns."""
         self.rough_rate: float | None = None
-        """From a sample interval, which may be rounded, so a time column goes before it."""
+        """From a figure that may be rounded or misread, so a time column goes before it."""
         self.nominal_rate: float | None = None
         """The hardware's, taken where jittery time stamps come near it."""
         self.start: datetime | None = None
@@ -119,13 +120,21 @@ class Header:
     def _read_rate(self) -> None:
         stated = [f"{key}: {value}" for key, value in self.facts.items()]
         for text in [line.text[:1000] for line in self._outer_lines] + stated:
-            if self.rate is None and (found := _RATE.search(text)) and (rate := positive_number(found[2])):
-                if re.match(r"[1-9]\d?,000(?!\d)", found[2]):
-                    rate *= 1000
-                self.rate = rate * (1000 if (found[1] or found[3] or "").lower() == "khz" else 1)
+            if self.rate is None and (found := _RATE.search(text)):
+                self._take_rate(found[2], (found[1] or found[3] or "").lower() == "khz")
             if self.rough_rate is None and (found := _INTERVAL.search(text)):
                 seconds = 1.0 if text.startswith("Delta_X") else seconds_in(found[1] or found[3])
                 self.rough_rate = rate_of(positive_number(found[2]), seconds)
+
+    def _take_rate(self, number: str, in_kilohertz: bool) -> None:
+        rate = positive_number(re.sub("[ \xa0\u202f']", "", number))
+        if rate and in_kilohertz:
+            self.rate = round(rate * 1000, 9)
+        elif rate and re.fullmatch(r"[1-9]\d?[.,]\d{3}", number):  # The mark may group thousands.
+            is_decimal = "." in number and not any("," in cell for row in self.rows for cell in row.cells)
+            self.rough_rate = rate if is_decimal else round(rate * 1000)
+        else:
+            self.rate = rate
 
     def _read_titles(self) -> None:
         """Read upwards from the rows, through rows of units and rates, to the names."""
@@ -183,12 +192,14 @@ class Header:
         return len(known) == len(cells) and any(re.fullmatch("[muµμ]V", cell) for cell in cells)
 
     def _are_titles(self, index: int, cells: Sequence[str], over_numbers: Sequence[str]) -> bool:
-        if not cells or cells[0].endswith((":", "=")) or cells[0].lower().startswith("sep="):
+        if not cells or cells[0].endswith((":", "=")) or re.search("(?i):=|^sep=", cells[0]):
             return False
         if len(self.numeric) == 1:
             alone = len(cells) == 1 or len(cells) == len(self.rows[0].cells)
-            remark = re.search(r"[:=]\s*\S", cells[0]) or (self._commented[index] and cells[0].count(" ") > 1)
-            return alone and not remark and not self.lines[index].may_be_row
+            remark = re.search(r"[:=]\s*\S|\d[.,]\d+$", cells[0]) or (
+                self._commented[index] and cells[0].count(" ") > 1
+            )
+            return alone and not remark and any(map(str.isalpha, cells[0])) and not self.lines[index].may_be_row
         if self.lines[index].separator == " " or self._commented[index]:
             return len(self.numeric) <= len(cells) <= max(len(row.cells) for row in self.rows)
         if "n" in self.lines[index].shape and index < len(self.lines) - 2:

@@ -10,10 +10,11 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from semgz._jit import kernel
 from semgz._model import Array
 from semgz.formats.text import rules
 from semgz.formats.text.batch import Batch
-from semgz.formats.text.printer import MAX_STYLED_BYTES, match_cells, new_scratch
+from semgz.formats.text.printer import Printer
 from semgz.formats.text.styles import LITERAL, Rule, Style, StyleTable
 
 _STYLES_PER_COLUMN = 6
@@ -29,21 +30,22 @@ class Matcher:
         self.table = StyleTable()
         self._mark = mark
         self._known: defaultdict[int, list[int]] = defaultdict(list)
-        self._scratch = np.empty(MAX_STYLED_BYTES, np.uint8), *new_scratch()
+        self._printer = Printer()
 
     def match(self, batch: Batch) -> Array:
-        """Style numbers, columns x rows. Only cells whose value is finite get a style with a rule."""
+        """Style numbers, columns x rows."""
         known = [self._known[column] for column in range(batch.width)] + [self._known[-1]]
-        chosen = np.zeros((len(known), batch.rows), np.uint16)
-        for rank in range(max(map(len, known))):
-            self._try(batch, 0, [styles[rank] if rank < len(styles) else LITERAL for styles in known], chosen)
+        usual = np.array([styles[0] if styles else LITERAL for styles in known], np.uint16)
+        chosen = self._prove(batch, 0, usual.repeat(batch.rows).reshape(-1, batch.rows))
         for column in np.flatnonzero(~chosen.all(axis=1)).tolist():
             if not known[column] and column > 1 and known[column - 1]:
-                fits = self._fits(batch, column, known[column - 1][0])
-                if fits.all():  # Neighbours are mostly printed alike.
-                    chosen[column] = known[column - 1][0]
-                    known[column].append(known[column - 1][0])
-                    continue
+                neighbour = known[column - 1][0]  # Neighbours are mostly printed alike.
+                if self._fits(batch, column, neighbour).all():
+                    chosen[column] = neighbour
+                    known[column].append(neighbour)
+            for style in known[column][1:]:
+                trials = (chosen[column : column + 1] == LITERAL) * np.uint16(style)
+                chosen[column] += self._prove(batch, column, trials)[0]
             for _ in range(_STYLES_PER_COLUMN):
                 if chosen[column].all() or not self._learn(batch, column, chosen[column], known[column]):
                     break
@@ -60,7 +62,7 @@ class Matcher:
         spare = self._with_rule_of(usual, self._separator * (column > 0), b"")
         for number in np.flatnonzero(counts).tolist():
             style = self.table.styles[number]
-            chosen[chosen == number] = self._with_rule_of(usual, style.prefix, style.suffix) or spare
+            chosen[finite & (chosen == number)] = self._with_rule_of(usual, style.prefix, style.suffix) or spare
         for row in np.flatnonzero(finite & (chosen == LITERAL)).tolist():
             cell = rules.take_apart(batch.cell(row, column), column > 0)
             chosen[row] = self._with_rule_of(usual, cell.prefix, cell.suffix) or spare
@@ -73,14 +75,16 @@ class Matcher:
             prefix, suffix = prefix + b'"', b'"' + suffix
         return self.table.number(Style(prefix, rule, suffix))
 
-    def _try(self, batch: Batch, first_column: int, trials: list[int], chosen: Array) -> None:
-        styles, numbers = self.table.array, np.array(trials, np.uint16)
-        match_cells(batch.text, batch.edges, batch.values, styles, first_column, numbers, chosen, *self._scratch)
+    def _prove(self, batch: Batch, first_column: int, trials: Array) -> Array:
+        """Make each of the styles in `trials` a literal, unless it prints its cell."""
+        cell = 0
+        for printed, ends in self._printer.pieces(batch.values[first_column:], self.table.array, trials):
+            _reject_misprints(batch.text, batch.edges, first_column, cell, printed, ends, trials)
+            cell += len(ends)
+        return trials
 
     def _fits(self, batch: Batch, column: int, style: int) -> Array:
-        chosen = np.zeros((1, batch.rows), np.uint16)
-        self._try(batch, column, [style], chosen)
-        return chosen[0] != LITERAL
+        return self._prove(batch, column, np.full((1, batch.rows), style, np.uint16))[0] != LITERAL
 
     def _learn(self, batch: Batch, column: int, chosen: Array, known: list[int]) -> bool:
         """Find one more style for the column. Returns whether there was one worth keeping."""
@@ -132,3 +136,22 @@ class Matcher:
 def _spread(wanted: Array) -> list[int]:
     rows = np.flatnonzero(wanted)
     return list(rows[:: len(rows) // _SAMPLE | 1][: 2 * _SAMPLE].tolist())
+
+
+@kernel
+def _reject_misprints(
+    text: Array, edges: Array, first_column: int, first_cell: int, printed: Array, ends: Array, trials: Array
+) -> None:
+    row, column, start = first_cell // len(trials), first_cell % len(trials), 0
+    for end in ends:
+        at = np.int64(edges[row, first_column + column])
+        if end - start != edges[row, first_column + column + 1] - at:
+            trials[column, row] = LITERAL
+        else:
+            while start < end and printed[np.uint64(start)] == text[np.uint64(at)]:
+                start, at = start + 1, at + 1
+            if start < end:
+                trials[column, row] = LITERAL
+        start, column = end, column + 1
+        if column == len(trials):
+            row, column = row + 1, 0

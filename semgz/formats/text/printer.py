@@ -6,6 +6,7 @@ The packer proves a style by printing the cell and comparing, with the same code
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -39,14 +40,33 @@ from semgz.formats.text.styles import (
     ZERO_FILL,
 )
 
-MAX_STYLED_BYTES = 2 * MAX_AFFIX + 1024
+_PIECE_BYTES, _PIECE_CELLS = 1 << 18, 1 << 15
+_NO_LITERALS = np.zeros(0, np.uint8), np.zeros(0, np.int64), np.zeros(0, np.int64)
+_MAX_STYLED_BYTES = 2 * MAX_AFFIX + 1024
 _PLUS, _MINUS, _SPACE = b"+- "
 _NAN, _INFINITY = tuple(b"NaN"), tuple(b"inf")
 
 
-def new_scratch() -> tuple[Array, Array]:
-    """The limbs and digits that printing works in."""
-    return new_limbs(), np.zeros(DIGIT_ROOM, np.uint8)
+class Printer:
+    """Prints cells piece by piece, in memory that it keeps."""
+
+    def __init__(self, longest_literal: int = 0) -> None:
+        self._output = np.empty(_PIECE_BYTES + max(_MAX_STYLED_BYTES, longest_literal), np.uint8)
+        self._ends = np.empty(_PIECE_CELLS, np.int64)
+        self._scratch = new_limbs(), np.zeros(DIGIT_ROOM, np.uint8)
+
+    def pieces(
+        self, values: Array, styles: Array, chosen: Array, literals: tuple[Array, Array, Array] = _NO_LITERALS
+    ) -> Iterator[tuple[Array, Array]]:
+        """The text of some cells, row by row, and where each ends in it. Both hold until the next piece.
+
+        `values` and `chosen` are columns x rows. `literals` is their bytes, their edges, and each column's first.
+        """
+        cell = 0
+        while cell < chosen.size:
+            count = _print_cells(values, styles, chosen, *literals, cell, self._output, self._ends, *self._scratch)
+            cell += count
+            yield self._output[: self._ends[count - 1]], self._ends[:count]
 
 
 @inline
@@ -70,9 +90,9 @@ def _put_affix(styles: Array, style: int, field: int, output: Array, at: int) ->
 
 
 @inline
-def _print_fixed(value: float, decimals: int, mark: int, output: Array, at: int) -> int:
-    """The fast path. Returns -1 where `decimals` do not hold the value."""
-    magnitude = abs(value)
+def _print_fixed(value: float, styles: Array, style: int, output: Array, at: int) -> int:
+    """The fast path. Returns -1 where the rule's decimals do not hold the value."""
+    magnitude, decimals = abs(value), _field(styles, style, DECIMALS_AT)
     scaled = magnitude * TENS[decimals] + 0.5
     if not scaled < TENS[SURE_DIGITS] or int(scaled) / TENS[decimals] != magnitude:
         return -1
@@ -82,12 +102,12 @@ def _print_fixed(value: float, decimals: int, mark: int, output: Array, at: int)
     while magnitude >= TENS[length]:
         length += 1
     stop = at + length + decimals + (decimals > 0)
-    output[np.uint64(at + length)] = mark
+    output[np.uint64(at + length)] = _field(styles, style, MARK)
     spell(spell(int(scaled), output, stop, decimals), output, at + length, length)
     return stop
 
 
-@kernel
+@inline
 def _print_number(value: float, styles: Array, style: int, output: Array, at: int, limbs: Array, digits: Array) -> int:
     magnitude = abs(value)
     sign = _MINUS if value == value and math.copysign(1.0, value) < 0 else _field(styles, style, PLUS)
@@ -119,7 +139,8 @@ def _print_number(value: float, styles: Array, style: int, output: Array, at: in
             1 + (abs(exponent) >= 10) + (abs(exponent) >= 100), _field(styles, style, EXPONENT_DIGITS)
         )
         exponent_size = 1 + (exponent < 0 or _field(styles, style, EXPONENT_PLUS) != 0) + exponent_digits
-    whole_digits = 0 if point < 0 and _field(styles, style, BARE_FRACTION) else max(point, 0) + 1
+    bare = plain and magnitude < 1 and decimals > 0 and _field(styles, style, BARE_FRACTION) != 0
+    whole_digits = 0 if bare else max(point, 0) + 1
     padding = _field(styles, style, WIDTH) - (sign != 0) - whole_digits - (decimals > 0) - decimals - exponent_size
     at = _put(output, at, _SPACE, 0 if _field(styles, style, ZERO_FILL) else padding)
     output[at] = sign
@@ -136,80 +157,44 @@ def _print_number(value: float, styles: Array, style: int, output: Array, at: in
     return at + exponent_size
 
 
-@inline
-def _print_cell(value: float, styles: Array, style: int, output: Array, at: int, limbs: Array, digits: Array) -> int:
-    at = _put_affix(styles, style, PREFIX, output, at)
-    form = _field(styles, style, FORM)
-    if form == WORDING:
-        return at
-    stop = -1
-    if form == FIXED:
-        stop = _print_fixed(value, _field(styles, style, DECIMALS_AT), _field(styles, style, MARK), output, at)
-    if stop < 0:
-        stop = _print_number(value, styles, style, output, at, limbs, digits)
-    return _put_affix(styles, style, SUFFIX, output, stop)
-
-
 @kernel
-def match_cells(
-    text: Array,
-    edges: Array,
-    values: Array,
-    styles: Array,
-    first_column: int,
-    trials: Array,
-    chosen: Array,
-    output: Array,
-    limbs: Array,
-    digits: Array,
-) -> None:
-    """Set `chosen[i, row]`, if still `LITERAL`, to `trials[i]` where that prints the cell in `first_column + i`."""
-    for row in range(len(edges)):
-        for index in range(len(trials)):
-            style, column = int(np.int64(trials[index])), first_column + index
-            if style == LITERAL or chosen[index, row] != LITERAL:
-                continue
-            value, start = values[column, row], np.int64(edges[row, column])
-            if _field(styles, style, FORM) != WORDING and not abs(value) < math.inf:
-                continue
-            size = _print_cell(value, styles, style, output, 0, limbs, digits)
-            if size == edges[row, column + 1] - start:
-                unlike = 0
-                while size > 0:
-                    size -= 1
-                    unlike |= output[np.uint64(size)] != text[np.uint64(start + size)]
-                if not unlike:
-                    chosen[index, row] = style
-
-
-@kernel
-def print_cells(
+def _print_cells(
     values: Array,
     styles: Array,
     chosen: Array,
     literals: Array,
     literal_edges: Array,
     next_literal: Array,
-    cell: int,
-    room: int,
+    first_cell: int,
     output: Array,
+    ends: Array,
     limbs: Array,
     digits: Array,
-) -> tuple[int, int]:
-    """Print row by row from `cell` on, until `room` bytes are passed. Returns the next cell and the bytes written."""
+) -> int:
+    """Print row by row from `first_cell` on, noting where each ends, until a piece is full. Returns how many."""
     columns, rows = chosen.shape
-    row, column, at = cell // columns, cell % columns, 0
-    while row < rows and at < room:
+    row, column = first_cell // columns, first_cell % columns
+    at, count = first_cell * 0, 0  # Typed as a number, not as the constant 0, so that no step is compiled twice.
+    while row < rows and at < _PIECE_BYTES and count < len(ends):
         style = int(np.int64(chosen[np.uint64(column), np.uint64(row)]))
-        if style == LITERAL:
+        if style != LITERAL:
+            at = _put_affix(styles, style, PREFIX, output, at)
+            form = _field(styles, style, FORM)
+            if form != WORDING:
+                value, stop = values[np.uint64(column), np.uint64(row)], -1
+                if form == FIXED:
+                    stop = _print_fixed(value, styles, style, output, at)
+                if stop < 0:
+                    stop = _print_number(value, styles, style, output, at, limbs, digits)
+                at = _put_affix(styles, style, SUFFIX, output, stop)
+        elif len(literals):
             literal = next_literal[column]
             next_literal[column] += 1
             for index in range(literal_edges[literal], literal_edges[literal + 1]):
                 output[at] = literals[index]
                 at += 1
-        else:
-            at = _print_cell(values[np.uint64(column), np.uint64(row)], styles, style, output, at, limbs, digits)
-        column += 1
+        ends[np.uint64(count)] = at
+        count, column = count + 1, column + 1
         if column == columns:
             row, column = row + 1, 0
-    return row * columns + column, at
+    return count

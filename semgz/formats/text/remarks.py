@@ -15,6 +15,7 @@ from semgz.formats.text.syntax import Syntax
 from semgz.formats.text.walking import Walker
 
 _SHOWN = 40
+_NEARLY_NUMBER = re.compile(r"[-+(]?\d[\d\s]*(?:[.,]\d+)?\s*(?:[-)%°]|[^\W\d]{1,3})?")
 
 
 def doubts(surveys: Sequence[Survey], options: ReadOptions, syntax: Syntax) -> Iterator[str]:
@@ -43,10 +44,20 @@ def warnings(
         if with_text := [column for column in columns if survey.tally[column, TEXT]]:
             yield (
                 f"cells that are not numbers are kept, and read as NaN: {survey.tally[with_text, TEXT].sum():,}, "
-                f"such as {survey.example(with_text[0], TEXT)}"
+                f"such as {_quote(survey, with_text[0], TEXT)}"
             )
+        if survey.first_empty_row is not None and survey.first_empty_row < table.rows:
+            yield f"empty rows are kept as text, not as gaps, starting after row {survey.first_empty_row}"
+        wordy = sorted(set(np.flatnonzero(survey.tally[:, TEXT]).tolist()) - set(columns))
+        if nearly := [column for column in wordy if _NEARLY_NUMBER.fullmatch(survey.example(column, TEXT)[0])]:
+            yield f"columns with cells such as {_quote(survey, nearly[0], TEXT)} are kept as text, not as channels"
     if options.encoding is None and (name := _guessed_name(channels, walker)):
         yield f"names such as {name!r} were read as {walker.syntax.code_page}; if they look wrong, pass --encoding"
+
+
+def _quote(survey: Survey, column: int, kind: int) -> str:
+    cell, place = survey.example(column, kind)
+    return f"{cell[:_SHOWN]!r} in {place}"
 
 
 def _grouping_doubt(survey: Survey) -> str | None:
@@ -58,7 +69,7 @@ def _grouping_doubt(survey: Survey) -> str | None:
             unusual = mark == "," or tally[:, other].any() or tally[column, INTEGER] > 0.2 * tally[column, unsure]
             if tally[column, other] or (unusual and not tally[:, sure].any()):
                 return (
-                    f"{survey.example(column, unsure)} was read with a decimal mark (--decimal {mark}), "
+                    f"{_quote(survey, column, unsure)} was read with a decimal mark (--decimal {mark}), "
                     f"but may have its thousands grouped (--decimal {',.'.replace(mark, '')})"
                 )
     return None

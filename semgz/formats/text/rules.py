@@ -64,7 +64,7 @@ def propose(cells: Sequence[Spelling], mark: bytes) -> list[Style]:
     fields["bare_zero"] = any(bare_zeros)
     rule = Rule(**{name: min(int(value), UNBOUNDED) for name, value in fields.items()})
     return [
-        Style(prefix + b" " * spaces, rule._replace(digits=digits, precision=precision), suffix)
+        Style(prefix + b" " * spaces, rule._replace(digits=digits, precision=min(precision, UNBOUNDED)), suffix)
         for digits, precision in _digit_choices(cells, rule)
     ]
 

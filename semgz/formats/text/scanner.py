@@ -23,6 +23,8 @@ FULL, OUT_OF_TEXT, UNUSUAL_LINE, WIDER_ROW = range(4)
 """Why a scan stopped."""
 
 MAX_QUOTED_BYTES = 1 << 16
+INVISIBLE = b"\0\x1a" + "\ufeff\xa0".encode()
+"""Bytes that count as padding, like spaces."""
 MISSING_WORDS = ("nan", "na", "n/a", "#n/a", "#nv", "null", "none", "#num!", "#div/0!", "#value!", "nan(ind)")
 INFINITE_WORDS = ("inf", "infinity")
 
@@ -31,7 +33,6 @@ _LF, _CR, _QUOTE, _PLUS, _MINUS, _DOT, _COMMA, _OPEN, _CLOSE, _LETTER_E = b'\n\r
 _LOWER_CASE = 0x20
 _MINUS_SIGN = tuple("−".encode())
 _WHOLE_DIGITS = 18
-_INVISIBLE = b"\0\x1a" + "\ufeff\xa0".encode()
 _WORDS = np.array([int.from_bytes(word.encode()) for word in INFINITE_WORDS + MISSING_WORDS], np.int64)
 _INFINITIES = len(INFINITE_WORDS)
 
@@ -39,8 +40,8 @@ _INFINITIES = len(INFINITE_WORDS)
 def byte_classes(separator: str) -> Array:
     """What each byte may do. A space as the separator stands for any run of spaces and tabs."""
     classes = np.zeros(256, np.uint8)
-    classes[list(b" \t[('" + _INVISIBLE)] |= _LEADS
-    classes[list(b" \t])';" + _INVISIBLE)] |= _TRAILS
+    classes[list(b" \t[('" + INVISIBLE)] |= _LEADS
+    classes[list(b" \t])';" + INVISIBLE)] |= _TRAILS
     classes[list(b".,' ")] |= _MARKS | _MARKS_IN_QUOTES
     classes[list(b"#%")] |= _COMMENTS
     for byte in b" \t" if separator == " " else separator.encode():
@@ -95,7 +96,7 @@ def _read_exponent(text: Array, at: int) -> tuple[int, int]:
 
 @inline
 def _long_value(text: Array, start: int, stop: int, power: int, limbs: Array) -> float:
-    size = 0
+    size = multiply_add(limbs, 0, 0, 0)  # Not the constant 0, for which the steps below would compile again.
     for at in range(start, stop):
         if _is_digit(_byte(text, at)):
             size = multiply_add(limbs, size, 10, _byte(text, at) - ZERO)
@@ -191,7 +192,7 @@ def _read_cell(
     if stop > at and first > start and text[first - 1] == _OPEN and text[at] == _CLOSE:
         kind = TEXT  # To an accountant (5) is negative, and to others it is a note.
     if kind == TEXT or not (stop == closing if closing > 0 else _is(text, stop, classes, _ENDS_CELL)):
-        stop = max(stop, closing) if closing <= 0 else closing
+        stop = closing if closing > 0 else stop
         while closing <= 0 and not _is(text, stop, classes, _ENDS_CELL):
             stop += 1
         kind, value = _read_word(text, body, stop, classes)
@@ -208,6 +209,7 @@ def scan_rows(
     position: int,
     final: bool,
     accept_first: bool,
+    suspect: int,
     classes: Array,
     decimal: int,
     numeric: Array,
@@ -220,9 +222,9 @@ def scan_rows(
 ) -> tuple[int, int, int, int]:
     """Fill `edges[row, column]`, `values[column, row]` and `kinds[column, row]`, and count `tally[column, kind]`.
 
-    Blank lines are passed over. A line that is not plainly a row stops the scan, unless it is the first and
-    `accept_first` is set. `numeric` says which columns should hold numbers, and `final` that the file ends with the
-    text. Returns why the scan stopped, the position and row that it reached, and the width that the next row needs.
+    Blank lines are passed over. A line that is not plainly a row, or starts at `suspect`, stops the scan, unless it is
+    the first and `accept_first` is set. `numeric` says which columns should hold numbers, and `final` that the file
+    ends with the text. Returns why the scan stopped, the position and row reached, and the next row's width.
     """
     width, end = len(numeric), len(text) - 1
     while row < len(edges) and position < end:
@@ -245,7 +247,8 @@ def scan_rows(
         lone_quotes = width == 1 and at == position + 2 and text[position] == _QUOTE  # How pandas writes a gap.
         if numbers + words + gaps > 0 or lone_quotes:
             opens_oddly = kinds[0, row] == TEXT and (numeric[0] or _is(text, position, classes, _COMMENTS))
-            if not accept_first and (opens_oddly or strangers > numbers or (words > 0 and numbers + gaps == 0)):
+            wordy = strangers > numbers or (words > 0 and numbers + gaps == 0)
+            if not accept_first and (opens_oddly or wordy or position == suspect):
                 return UNUSUAL_LINE, position, row, width
             if needed > width:
                 return WIDER_ROW, position, row, needed

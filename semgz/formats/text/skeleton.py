@@ -17,11 +17,10 @@ from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.decoding import WIDE_ENCODINGS
 from semgz.formats.text.digits import DECIMALS
-from semgz.formats.text.printer import MAX_STYLED_BYTES, new_scratch, print_cells
+from semgz.formats.text.printer import Printer
 from semgz.formats.text.styles import LITERAL, MAX_AFFIX, MAX_STYLES, Rule, Style, StyleTable
 
 _ENCODING, _TEXT, _ROWS, _BYTES = range(4)
-_OUTPUT_BYTES = 1 << 20
 
 
 def encoding_record(wide_encoding: str) -> bytes:
@@ -112,13 +111,9 @@ def _print_rows(reader: FieldReader, samples: Samples) -> Iterator[bytes]:
     found = samples.columns(channels, first_row, first_row + rows) if channels else []
     for column, series in zip(np.flatnonzero(steps), found, strict=True):
         values[column, : len(series)] = series
-    output = np.empty(_OUTPUT_BYTES + max(MAX_STYLED_BYTES, sizes.max(initial=0)), np.uint8)
-    cell, scratch = 0, new_scratch()
-    while cell < rows * columns:
-        cell, size = print_cells(
-            values, table.array, chosen, literals, literal_edges, next_literal, cell, _OUTPUT_BYTES, output, *scratch
-        )
-        yield output[:size].tobytes()
+    printer = Printer(int(sizes.max(initial=0)))
+    for text, _ in printer.pieces(values, table.array, chosen, (literals, literal_edges, next_literal)):
+        yield text.tobytes()
 
 
 def _write_style(writer: FieldWriter, style: Style) -> None:

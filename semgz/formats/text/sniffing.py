@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 
-from semgz.formats.text.syntax import Line, is_number, split_cells
+from semgz.formats.text.syntax import Line, is_name, is_not_finite, is_number, split_cells
 
 ENOUGH_ROWS = 16
 """So many rows in a run are surely a table, and not part of a header."""
@@ -19,7 +19,12 @@ _EVIDENCE_BYTES = 1 << 16
 _NEXT_LINE = re.compile(rb"[\r\n]+([^\r\n]*)")
 _DECLARED = re.compile(rb'(?:\xef\xbb\xbf)?"?sep=([\t -/:-@|~^])"?[,;\t]*[\r\n]', re.IGNORECASE)
 _LONE_COMMA = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
-_COMMA_PAIR = re.compile(rb"(?<![^\r\n]) *([-+]?\d+)(?:,([-+ ]*[\d.]+))?(?![^\r\n eE])")
+_COMMA_PAIR = re.compile(rb"(?<![^\r\n]) *([-+]?\d+)(?:,([-+ ]*[\d.]+))?(?=[\r\n eE])")
+
+
+def shows_rows(data: bytes) -> bool:
+    """A quick look for lines that are mostly digits."""
+    return any(map(_mostly_digits, _numeric_lines(data)))
 
 
 def sniff_separator(data: bytes) -> tuple[str, bool]:
@@ -38,7 +43,7 @@ def sniff_separator(data: bytes) -> tuple[str, bool]:
 
 def lone_comma_is_decimal(data: bytes, title: Line | None) -> tuple[bool, bool]:
     """For rows such as `5,63`: whether they are one column, and whether that is sure. `title` is the line above."""
-    pairs = _COMMA_PAIR.findall(data[:_EVIDENCE_BYTES])[:-1] or _COMMA_PAIR.findall(data)
+    pairs = _COMMA_PAIR.findall(data[:_EVIDENCE_BYTES])
     seconds = [second for _, second in pairs if second]
     if not all(second.isdigit() for second in seconds):
         return False, True
@@ -60,7 +65,7 @@ def find_rows(lines: Iterable[Line], final: bool) -> tuple[list[Line], list[Line
     runs: list[list[int]] = [[]]
     for line in lines:
         seen.append(line)
-        if line.may_be_row and not _is_prose(line):
+        if line.may_be_row and not (line.separator == " " and _is_prose(line.cells)):
             runs[-1].append(len(seen) - 1)
             if len(runs[-1]) >= ENOUGH_ROWS:
                 runs[-1] = _without_headings(seen, runs[-1])
@@ -108,9 +113,12 @@ def _numeric_lines(data: bytes) -> list[str]:
     if len(found) < _SAMPLED_LINES // 2:
         found = dict(enumerate(data.splitlines()[-4 * _SAMPLED_LINES :]))
     lines = [line[:_SAMPLED_BYTES].decode("utf-8-sig", "replace") for line in found.values()]
-    counted = [(line, len(re.findall(r"\d", line))) for line in lines if not Line(line, ",").is_comment]
-    mostly_digits = [line for line, digits in counted if digits > len(re.findall(r"[^\W\deE]", line))]
-    return mostly_digits or [line for line, digits in counted if digits]
+    lines = [line for line in lines if re.search(r"\d", line) and not Line(line, ",").is_comment]
+    return list(filter(_mostly_digits, lines)) or lines
+
+
+def _mostly_digits(line: str) -> bool:
+    return len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\deE]", line))
 
 
 def _score(lines: Sequence[str], separator: str) -> int:
@@ -118,13 +126,14 @@ def _score(lines: Sequence[str], separator: str) -> int:
     rows = [cells for line in lines if separator in line and len(cells := split_cells(line, separator)) > 1]
     if 2 * len(rows) < len(lines):
         return 0
+    rows = [cells for cells in rows if separator != " " or not _is_prose(cells)]
     return sum(len(cell) for cells in rows for cell in cells if is_number(cell))
 
 
-def _is_prose(line: Line) -> bool:
-    words = line.shape.count("t")
-    clock_parts = sum(cell[:1].isdigit() or not any(map(str.isalpha, cell)) for cell in line.cells) if words else 0
-    return line.separator == " " and len(line.cells) - clock_parts > 1 and words > line.shape.count("n") - 1
+def _is_prose(cells: Sequence[str]) -> bool:
+    """Of a line split at its spaces. A label, a date and a clock time do not make a row prose."""
+    words = sum(cell[:1].isalpha() and not is_not_finite(cell) for cell in cells)
+    return words > 1 and words >= sum(map(is_number, cells))
 
 
 def _without_headings(seen: Sequence[Line], run: list[int]) -> list[int]:
@@ -142,7 +151,7 @@ def _without_headings(seen: Sequence[Line], run: list[int]) -> list[int]:
             for cell, letter, wanted in zip(line.cells, line.shape, numeric, strict=False)
             if wanted and letter == "t"
         ]
-        named = any(map(str.isalpha, "".join(strangers)))
+        named = any(map(is_name, strangers))
         heading = named and (letters[0] == "t" or letters.count("t") >= letters.count("n") or row == 0)
         if not heading and 2 * len(split_cells(line.text, line.separator)) > fewest_cells:
             return run[skipped:]

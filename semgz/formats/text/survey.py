@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ from semgz.formats.text.walking import Table
 
 _TIMED_ROWS = 1 << 17
 _CLOCKED_ROWS = 1 << 14
+_TAILS_SEARCHED = 64
 _SLOWEST_IN_SECONDS = 10.0
 """Times with no unit are taken as seconds if that gives a rate above this. Below it they may be milliseconds."""
 _TIME = re.compile(r"(?i)time|zeit|tiempo|temps|tempo|tijd|czas|время|时间|時間|시간|^(t|ts|x_value|elapsed|clock)$")
@@ -40,6 +42,8 @@ class Survey:
         self.warnings: list[str] = []
         self.rate: float | None = None
         """Of the rows."""
+        self.first_empty_row: int | None = None
+        """The rows before the first line of empty cells."""
         self._examples: dict[tuple[int, int], tuple[int, bytes]] = {}
         self._clock: Array | None = None
 
@@ -58,6 +62,8 @@ class Survey:
         reach[early] -= (kinds[early, ::-1] > scanner.TEXT).argmax(axis=1)
         self.lengths = np.where(batch.tally[:, scanner.NOT_FINITE :].any(axis=1), batch.first_row + reach, self.lengths)
         self.spool.append(batch.first_row, batch.values[:-1, : batch.rows])
+        if self.first_empty_row is None:
+            self.first_empty_row = _find_empty_row(batch)
         if batch.first_row == 0 and self.table.header.rate is None:
             self._clock = _find_clock(batch)
 
@@ -81,9 +87,10 @@ class Survey:
         self.rate = next((column.rate for column in columns.values() if column.rate), None)
         return columns
 
-    def example(self, column: int, kind: int) -> str:
+    def example(self, column: int, kind: int) -> tuple[str, str]:
+        """The first cell of a kind in a column, and its place."""
         row, cell = self._examples[column, kind]
-        return f'"{cell.decode(errors="replace").strip().strip(chr(34))}" in row {row + 1}, column {column + 1}'
+        return cell.decode(errors="replace").strip().strip('"'), f"row {row + 1}, column {column + 1}"
 
     def annotations(self, origin: datetime | None) -> Iterator[Annotation]:
         starts = [row for row, _ in self.table.blocks]
@@ -119,7 +126,7 @@ class Survey:
         if timely or timing.epoch_unit(values):
             column.kind = "time"
             column.unit = None if is_voltage(column.unit) else column.unit  # From a unit declared for all columns.
-        elif whole and ((steps == 1) | (counting & (steps == 0))).mean() > 0.9:
+        elif whole and (leads or counting) and ((steps == 1) | (counting & (steps == 0))).mean() > 0.9:
             column.kind = "counter"
         elif leads and not whole and not column.unit and timing.is_even_ramp(values):
             column.kind = "time"
@@ -176,12 +183,12 @@ def make_channels(columns: Sequence[Column], lengths: Sequence[int]) -> list[Cha
     counts = Counter(column.name for column in columns)
     return [
         Channel(
-            name=_clipped(
+            name=_tidy(
                 f"{column.device}: {column.title}" if counts[column.name] > 1 and column.device else column.name
             ),
             n_samples=length,
             dtype=np.dtype(np.float64),
-            unit=column.unit and _clipped(column.unit),
+            unit=column.unit and _tidy(column.unit),
             rate=column.rate,
             kind=column.kind,
             bits=None if column.kind == "time" else column.bits,
@@ -190,8 +197,9 @@ def make_channels(columns: Sequence[Column], lengths: Sequence[int]) -> list[Cha
     ]
 
 
-def _clipped(name: str) -> str:
-    return name.replace("\0", "").encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")
+def _tidy(name: str) -> str:
+    name = unicodedata.normalize("NFC", name.replace("\0", "").replace("\xa0", " "))
+    return name.encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")
 
 
 def _find_clock(batch: Batch) -> Array | None:
@@ -201,4 +209,14 @@ def _find_clock(batch: Batch) -> Array | None:
         seconds = timing.clock_seconds(batch.cell(row, column) for row in rows)
         if seconds is not None:
             return seconds
+    return None
+
+
+def _find_empty_row(batch: Batch) -> int | None:
+    """A blank line is a row of empty cells only where a row has one cell."""
+    tails = batch.edges[:, -1] - batch.edges[:, -2]
+    pattern = rb"\n\r?\n|\r\r" if batch.width == 1 else rb"[\r\n][ \"]*[,;\t|][,;\t| \"]*[\r\n]"
+    for row in np.flatnonzero(tails > tails.min())[:_TAILS_SEARCHED].tolist():
+        if re.search(pattern, batch.cell(row, batch.width)):
+            return int(batch.first_row + row + 1)
     return None

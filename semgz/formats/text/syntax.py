@@ -63,6 +63,10 @@ class Line:
         """A letter for each cell: `n` a number, `m` a word such as NaN, `t` other text, `-` nothing."""
         return "".join(map(_letter, self.cells))
 
+    def matches(self, pattern: str) -> bool:
+        """Whether its cells, joined by tabs, start with the pattern."""
+        return bool(re.match(pattern, "\t".join(self.cells)))
+
     @property
     def is_comment(self) -> bool:
         return bool(_COMMENT.match(self.text)) and not self.shape.startswith("m")
@@ -105,6 +109,15 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def is_name(cell: str) -> bool:
+    """As against a spoilt sample, such as `about 0.5`."""
+    return any(map(str.isalpha, cell)) and not re.search(r"(?:^|\s)-?(?:\d+[.,]\d+|\d{3,})$", cell)
+
+
+def is_not_finite(cell: str) -> bool:
+    return cell.lstrip("+-").lower() in _NOT_FINITE
+
+
 def positive_number(text: str) -> float | None:
     """The number that a header field starts with, in either decimal mark, if it is finite and above zero."""
     found = re.match(rf'[\s"+]*({UNSIGNED})', text, re.ASCII)
@@ -115,7 +128,7 @@ def positive_number(text: str) -> float | None:
 def _letter(cell: str) -> str:
     if not cell:
         return "-"
-    return "n" if _NUMBER.fullmatch(cell) else "m" if cell.lstrip("+-").lower() in _NOT_FINITE else "t"
+    return "n" if is_number(cell) else "m" if is_not_finite(cell) else "t"
 
 
 @cache

@@ -75,7 +75,7 @@ def _breaks(steps: Array) -> Array:
     usual = _middle(steps)
     long, short = steps > 1.4 * usual, (steps >= 0) & (steps < 0.6 * usual)
     between = np.diff(np.flatnonzero(long))
-    rounded = len(between) >= 3 and np.ptp(between) <= 1 and steps.max() < 2.5 * usual
+    rounded = len(between) >= 3 and np.ptp(between) <= 2 and steps.max() < 2.5 * usual
     if usual > 0 and long.mean() < 0.2 and 10 * short.sum() <= long.sum() and not rounded:
         return long | (steps < 0)  # A steady clock, so a long step is a lost sample.
     forwards = np.sort(steps[steps > 0])

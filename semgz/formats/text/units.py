@@ -24,6 +24,7 @@ _NO_UNIT = re.compile(r"|[-*]|no[ _]?units?|none|n/?a|unitless", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
 _APPENDED = re.compile(r"(.+?)(?:,| in | / ?)\s*(\S+)", re.DOTALL)
 _SUFFIXED = re.compile(r".+[_ /.-]([^_ /.-]{2,}|s|V)", re.DOTALL)
+_FULL_WIDTH = str.maketrans("（）［］【】", "()[][]")
 _LONGEST_TITLE = 1024
 
 
@@ -53,7 +54,7 @@ def split_title(title: str) -> tuple[str, str | None]:
     """The name and unit in `EMG1 (mV)`, `EMG1 [mV]`, `EMG1,mV` or `emg1_mV`. Where it is unsure, all is the name."""
     if len(title) > _LONGEST_TITLE:
         return title, None
-    if found := _BRACKETED.fullmatch(title):
+    if found := _BRACKETED.fullmatch(title.translate(_FULL_WIDTH)):
         inside = found[3] if found[2] is None else found[2]
         if (unit := clean_unit(inside)) and is_unit(unit):
             return found[1].strip(" _,"), unit

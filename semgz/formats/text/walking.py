@@ -22,16 +22,19 @@ from semgz.formats.text.batch import FEWEST_ROWS, Batch
 from semgz.formats.text.decoding import TextReader, guess_code_page
 from semgz.formats.text.dialects import recognise
 from semgz.formats.text.header import Header
-from semgz.formats.text.syntax import Line, Syntax, read_lines
+from semgz.formats.text.syntax import Line, Syntax, is_name, read_lines
 
 _WINDOW_BYTES = 2 << 20
 _USUAL_CELL_BYTES = 8
 _MOST_CELLS_PER_BYTE = 16
 _FREE_CELLS = 1 << 24
-_LINES_AHEAD = 64
+_LINES_AHEAD = 128
 _TITLE_LINES_AHEAD = 6
 _BOM = "\ufeff".encode()
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_LAST_TOTAL = re.compile(rb'(?i)(?<![^\r\n])"?(?:total|summe)\b[^\r\n]*[\r\n]+\Z')
+"""A spreadsheet's last line, which passes for a row where the first column is text."""
+_TOTAL_BYTES = 1 << 12
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|median|min|max|std|sd|stdev|rms|count|summe|mittelwert)")
 
 
@@ -94,6 +97,8 @@ class Walker:
         rest = self.reader.read(4) if len(more) < size else b""
         self._final = len(more) < size and not rest
         self._data, self._at = b"".join([self._data[self._at : -1], more, rest, b"\n"]), 0
+        total = _LAST_TOTAL.search(self._data, max(len(self._data) - _TOTAL_BYTES, 0)) if self._final else None
+        self._total_at = total.start() if total else -1
 
     def _text_until(self, stop: int) -> Iterator[bytes]:
         if self._at < stop:
@@ -111,7 +116,8 @@ class Walker:
         while True:
             sniffed, lone_comma = (separator, False) if separator else sniffing.sniff_separator(self._data)
             self.syntax = Syntax(sniffed, decimal, named or "utf-8", named or guess_code_page(self._data))
-            found = self._find_rows(start)
+            promising = len(self._data) <= 2 * _WINDOW_BYTES or sniffing.shows_rows(self._data)
+            found = self._find_rows(start) if promising else None
             if found and lone_comma and self._lone_comma_is_decimal(*found):
                 self.syntax = replace(self.syntax, separator=sniffing.ONE_COLUMN)
                 found = self._find_rows(start)
@@ -153,7 +159,7 @@ class Walker:
             readings = ["one column with decimal commas (--decimal ,)", "two columns of whole numbers (--separator ,)"]
             taken, other = readings if is_decimal else readings[::-1]
             example = next((row for row in rows if "," in row.text), rows[0]).text.strip()
-            self.doubts.append(f'rows such as "{example}" were read as {taken}, but may be {other}')
+            self.doubts.append(f"rows such as {example[:40]!r} were read as {taken}, but may be {other}")
         return is_decimal
 
     def _read_header(self, lines: list[Line], rows: list[Line]) -> Header:
@@ -184,7 +190,7 @@ class Walker:
         """Scan until the batch has to end, and return why."""
         accept_first = False
         while True:
-            reason, self._at, width = batch.scan(self._at, self._final, accept_first)
+            reason, self._at, width = batch.scan(self._at, self._final, accept_first, self._total_at)
             if reason == scanner.WIDER_ROW:
                 self._check_columns(width - len(table.numeric))
                 table.numeric += [False] * (width - len(table.numeric))
@@ -197,11 +203,13 @@ class Walker:
             if table is not self.tables[-1]:
                 return reason
 
-    def _ahead(self, count: int) -> list[Line]:
-        lines = list(islice(self._lines(self._at), count))
-        if len(lines) < count and not self._final:
+    def _ahead(self, count: int) -> Iterator[Line]:
+        """The next lines, wherever the window happens to end."""
+        for line in islice(self._lines(self._at), count):
+            count -= 1
+            yield line
+        if count and not self._final:
             raise _NeedsMoreText
-        return lines
 
     def _settle_line(self, table: Table, row: int) -> bool:
         """Deal with a line that is not plainly a row. Returns True if it is one; otherwise moves past it."""
@@ -224,24 +232,19 @@ class Walker:
 
     def _later_header(self, line: Line, table: Table) -> tuple[list[Line], list[Line]] | None:
         if self.dialect.next_header:
-            if not re.match(self.dialect.next_header, line.text):
-                return None
-            found = self.dialect.find_rows(self._lines(self._at))
-            if not self._final and (found is None or len(found[1]) < sniffing.ENOUGH_ROWS):
-                self._ahead(_LINES_AHEAD + (len(found[0]) if found else len(self._data)))
-            return found
+            opens = line.matches(self.dialect.next_header)
+            return self.dialect.find_rows(self._ahead(_LINES_AHEAD)) if opens else None
         titles = [column.title for column in table.header.columns]
-        if "n" in line.shape or (line.shape.count("t") < 2 and line.cells != titles):
+        if "n" in line.shape or (sum(map(is_name, line.cells)) < 2 and line.cells != titles):
             return None
-        lines = self._ahead(_TITLE_LINES_AHEAD)
-        first = next((index for index, ahead in enumerate(lines) if ahead.may_be_row), 0)
+        lines = list(self._ahead(_TITLE_LINES_AHEAD + sniffing.ENOUGH_ROWS))
+        first = next((index for index, ahead in enumerate(lines[:_TITLE_LINES_AHEAD]) if ahead.may_be_row), 0)
         if not first or line.is_comment or len(lines[first].cells) != len(line.cells):
             return None
         alike = sniffing.numeric_columns(lines[first : first + 1]) == table.header.numeric
         if alike and not set(line.cells) & set(titles) - {""}:
             return None  # More likely a marker than the titles of another table.
-        rows = [ahead for ahead in self._ahead(first + sniffing.ENOUGH_ROWS)[first:] if ahead.may_be_row]
-        return lines[:first], rows
+        return lines[:first], [ahead for ahead in lines[first:] if ahead.may_be_row]
 
 
 def _is_row(line: Line, table: Table) -> bool:
