@@ -72,6 +72,7 @@ def test_opensignals(tmp_path):
     taken = round_trip(make(tmp_path, "opensignals.h5"))
     assert [(c.name, c.bits, c.rate) for c in taken.channels[:2]] == [("CH1", 16, 1000), ("CH3", 12, 1000)]
     assert taken.field("kind") == ["emg", "signal", "label", "counter", "auxiliary"]
+    assert taken.field("rate") == [1000] * 4 + [100]
     assert taken.details.metadata == {"start_time": "2021-02-03T10:20:30.500000"}
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 from semgz._model import Channel
-from semgz.formats.binary.labels import declared_kind
+from semgz.formats.binary.labels import declared_kind, positive
 from semgz.formats.binary.variables.tree import Place, Tree
 
 _DEVICE_MARK = "macaddress"
@@ -28,7 +29,9 @@ def refine(tree: Tree, place: Place, channel: Channel) -> Channel:
 def _refine_opensignals(tree: Tree, place: Place, channel: Channel) -> Channel:
     device = place[:1]
     if place[1] not in ("raw", "digital"):
-        return replace(channel, kind="auxiliary", rate=None)
+        level = re.fullmatch(r"level_([1-9]\d{0,8})", str(place[2]))  # One summary for that many samples.
+        rates = tree.numbers(device, "samplingrate")
+        return replace(channel, kind="auxiliary", rate=positive(rates[0] / int(level[1])) if level and rates else None)
     if channel.kind in ("counter", "label"):
         return channel
     ports = [f"channel_{port:g}" for port in tree.numbers(device, "channels")]
