@@ -19,6 +19,7 @@ WESTERN = "cp1252"
 
 _PROBE_BYTES = 4096
 _CHUNK_BYTES = 1 << 20
+_HEADER_BYTES = 1 << 15
 _CONTROLS = bytes([*range(9), *range(14, 32)])
 _MOST_CONTROLS = 0.05
 _OTHER_FILES = {
@@ -81,7 +82,7 @@ class TextReader:
 
 
 def guess_code_page(head: bytes) -> str:
-    found = None if head.isascii() else _MICROVOLT.search(head)
+    found = None if head.isascii() else _MICROVOLT.search(head, 0, _HEADER_BYTES)
     return _MICROVOLTS[found[0]] if found else WESTERN
 
 

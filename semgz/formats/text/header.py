@@ -28,6 +28,7 @@ _INTERVAL = re.compile(
     rf'(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^delta_x)[ _]*[(\[]?(\w*)[)\]]?[\s:=,;|"]+({UNSIGNED}) *(\w*)', re.I
 )
 _QUANTITY = re.compile(rf"-?{UNSIGNED}\s*(Hz|m?s)", re.ASCII)
+_UNIT_KEYS = ("units", "unit", "measure unit", "y_unit_label")
 _NAME_KEYS = ("labels", "channel names", "channel labels", "columns", "channels")
 
 
@@ -64,6 +65,8 @@ class Header:
         """From a figure that may be rounded or misread, so a time column goes before it."""
         self.nominal_rate: float | None = None
         """The hardware's, taken where jittery time stamps come near it."""
+        self.shared_unit: str | None = None
+        """Declared for all columns, though times and counters cannot be meant."""
         self.start: datetime | None = None
         self._commented = [line.is_comment for line in lines if line.cells]
 
@@ -108,10 +111,9 @@ class Header:
         bits = positive_number(self.facts.get("resolution", ""))
         if bits in range(4, 33) and re.fullmatch(r"\d+ ?(bits?)?", self.facts["resolution"]):
             self.set_bits(bits)
-        unit = self.facts.get("units") or self.facts.get("unit")
+        unit = next((self.facts[key].partition("\t")[0] for key in _UNIT_KEYS if key in self.facts), None)
         if unit and is_unit(unit) and not any(column.unit for column in self.columns[1:]):
-            for column in self.columns:
-                column.unit = column.unit or clean_unit(unit)
+            self.shared_unit = clean_unit(unit)
 
     def set_bits(self, bits: float | None) -> None:
         for column in self.columns:
@@ -163,12 +165,18 @@ class Header:
             self.set_devices(titles[-1])
         for column, cell in self.spread(titles[0] if titles else self._listed_names()):
             column.entitle(cell)
+        for column, cell in self.spread(titles[-1] if titles else []):
+            if not column.title:
+                column.entitle(cell)
         for column, cell in self.spread(units):
             column.unit = clean_unit(cell) or column.unit
 
     def _aligned_cells(self, line: Line) -> list[str]:
         """A header line's cells, mended where it is written unlike the rows."""
         cells, width = line.cells, max(len(row.cells) for row in self.rows)
+        if len(cells) > 1 and all(cell.endswith(":") for cell in cells):
+            cells = [cell[:-1] for cell in cells]
+        cells = [cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell for cell in cells]
         if len(self.numeric) == 1 and line.separator == " ":
             return [line.text.strip()]
         if len(cells) != width and (line.separator == " " or len(cells) == 1):
@@ -188,7 +196,7 @@ class Header:
         if all(cell[0] in "[(" for cell in known) and known:
             return True
         if index > 0 and len(self._aligned_cells(self.lines[index - 1])) >= max(len(cells), min(len(self.numeric), 2)):
-            return len(cells) > 1 or len(cells[0]) > 1 or cells[0] == "V"
+            return len(known) > 1 or len(known[0]) > 1 or cells == ["V"]
         return len(known) == len(cells) and any(re.fullmatch("[muµμ]V", cell) for cell in cells)
 
     def _are_titles(self, index: int, cells: Sequence[str], over_numbers: Sequence[str]) -> bool:

@@ -93,7 +93,7 @@ def _put_affix(styles: Array, style: int, field: int, output: Array, at: int) ->
 def _print_fixed(value: float, styles: Array, style: int, output: Array, at: int) -> int:
     """The fast path. Returns -1 where the rule's decimals do not hold the value."""
     magnitude, decimals = abs(value), _field(styles, style, DECIMALS_AT)
-    scaled = magnitude * TENS[decimals] + 0.5
+    scaled = min(magnitude, TENS[SURE_DIGITS]) * TENS[decimals] + 0.5
     if not scaled < TENS[SURE_DIGITS] or int(scaled) / TENS[decimals] != magnitude:
         return -1
     output[np.uint64(at)] = _MINUS

@@ -15,6 +15,7 @@ from semgz.formats.text.syntax import Syntax
 from semgz.formats.text.walking import Walker
 
 _SHOWN = 40
+_MANY_COLUMNS = 256
 _NEARLY_NUMBER = re.compile(r"[-+(]?\d[\d\s]*(?:[.,]\d+)?\s*(?:[-)%°]|[^\W\d]{1,3})?")
 
 
@@ -35,6 +36,8 @@ def warnings(
     for survey in surveys:
         yield from survey.warnings
         table, columns = survey.table, survey.channel_columns()
+        if len(columns) > max(_MANY_COLUMNS, 10 * table.rows):
+            yield f"read as {len(columns):,} channels of length {table.rows}; if each row is a channel, transpose it"
         if table.passed_over:
             row, text = table.first_passed_over
             yield (

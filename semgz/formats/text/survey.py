@@ -19,7 +19,7 @@ from semgz.formats.text import scanner, timing
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.header import Column
 from semgz.formats.text.spool import Spool
-from semgz.formats.text.units import is_voltage, seconds_in
+from semgz.formats.text.units import seconds_in
 from semgz.formats.text.walking import Table
 
 _TIMED_ROWS = 1 << 17
@@ -83,6 +83,8 @@ class Survey:
                     self._recognise_axis(index, column, len(columns) > 1 and (place == 0 or after_counter))
             self._set_rates(columns)
         for index, column in columns.items():
+            if column.kind not in ("time", "counter"):
+                column.unit = column.unit or header.shared_unit
             column.name = column.name or (column.kind if column.kind == "time" else f"column {index + 1}")
         self.rate = next((column.rate for column in columns.values() if column.rate), None)
         return columns
@@ -125,7 +127,6 @@ class Survey:
         whole, steps = bool((values == np.rint(values)).all()), np.diff(values)
         if timely or timing.epoch_unit(values):
             column.kind = "time"
-            column.unit = None if is_voltage(column.unit) else column.unit  # From a unit declared for all columns.
         elif whole and (leads or counting) and ((steps == 1) | (counting & (steps == 0))).mean() > 0.9:
             column.kind = "counter"
         elif leads and not whole and not column.unit and timing.is_even_ramp(values):

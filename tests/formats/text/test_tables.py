@@ -47,6 +47,8 @@ WAYS = {
     "commented titles": "# " + saved(" "),
     "sep line": "sep=;\n" + saved(";"),
     "unit row": "Time,EMG1,EMG2\ns,µV,mV\n" + saved().partition("\n")[2],
+    "titles with colons": "Time(s):,EMG1(µV):,EMG2(mV):\n" + saved().partition("\n")[2],
+    "single quotes": "'Time','EMG1','EMG2'\n's','µV','mV'\n" + saved().partition("\n")[2],
     "summary": saved() + ",,\nMean,1.5,2.5\nExported by hand\n",
     "total after labels": saved(row="x,{}") + "Total,1,2,3\n",
     "full-width brackets": saved().replace("(", "（").replace(")", "）"),
@@ -91,6 +93,11 @@ def test_gaps_are_nan_and_a_column_may_end_early(read):
     assert "'ERR' in row 2, column 5" in table.warnings[0]
 
 
+def test_a_unit_for_all_columns_leaves_out_times_and_counters(read):
+    table = read("Measure unit:\tmV\nFrame\tTime\tTA\n0\t0.000\t5\n1\t0.001\t3\n2\t0.002\t4\n")
+    assert (table.units, table.rates[2]) == ([None, None, "mV"], 1000)
+
+
 def test_a_spoilt_first_row_is_no_header(read):
     table = read("a,b\nabout 0.5,1\n2,3\n4,5\n")
     assert (table.names, table.lists) == (["a", "b"], [[None, 2, 4], [1, 3, 5]])
@@ -101,6 +108,7 @@ def test_a_spoilt_first_row_is_no_header(read):
     [
         ("1.5,2\n,\n3,4\n", "empty rows"),
         ("1.5\n\n2\n3\n", "empty rows"),
+        pytest.param("1.5," * 300, "transpose", id="one row"),
         ("2 mV,1.5\n3 mV,2.5\n", "'2 mV' in row 1, column 1"),
         ("1.5,2\n3,4\npause\n5,6\n", "'pause' after row 2"),
     ],
@@ -153,6 +161,8 @@ def test_a_second_table_gives_channels_of_its_own(read):
         ('"a","b"\n"1",5,6\n"2",7,8\n', ["column 1", "a", "b"], [1, 2]),
         ('"a\n(V)",b (left)\n1.5,2\n3,4\n', ["a", "b (left)"], [1.5, 3]),
         ("# Labels:= x\ty\n1\t2\n4\t3\n", ["x", "y"], [1, 4]),
+        ("Trial,1\nt,V\n1.5,2\n3,4\n", ["t", "V"], [1.5, 3]),
+        ("Frame,knee,\n,X,Y\n1,.5,.6\n2,.7,.8\n", ["Frame", "X", "Y"], [1, 2]),
         ("rest 0.5\nfist 0.25\n", ["column 2"], [0.5, 0.25]),
     ],
 )
