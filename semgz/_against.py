@@ -15,7 +15,7 @@ from semgz._errors import SourceError
 from semgz._issues import Issue
 from semgz._measures import Measures, Meter
 from semgz._model import Array, Details, Progress, Samples, physical, sweep
-from semgz._restore import Counted, first_differences, restored_source
+from semgz._restore import REDEFLATED, Counted, first_differences, restored_source
 from semgz._sources import settle
 from semgz.container.layout import Loss
 from semgz.container.reader import ArchiveReader
@@ -147,7 +147,7 @@ class Comparison:
             self.issues.append(
                 self._issue("restore-mismatch", "/skeleton", f"its restored file cannot be read: {error}")
             )
-        self.issues = self.issues or ([] if samples_differ else by_offset)
+        self.issues = self.issues or ([] if samples_differ or origin.skeleton == REDEFLATED else by_offset)
 
     def _compare_restored(self, source: Source) -> None:
         """Read the restored files as any source, so that the values are checked as they were finally written."""

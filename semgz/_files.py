@@ -45,9 +45,16 @@ def os_errors(path: PathLike, kind: type[SemgzError] = SemgzError) -> Iterator[N
         raise kind(describe_os_error(error, path)) from error
 
 
+class _Scratch(tempfile.SpooledTemporaryFile[bytes]):
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        if offset > _SCRATCH_IN_MEMORY:  # In memory, a write there would fill everything before it.
+            self.rollover()
+        return super().seek(offset, whence)
+
+
 def scratch_file(folder: Path | None = None) -> BinaryIO:
     """A nameless file, in memory while it is small. `folder` spares a temporary folder that may itself be memory."""
-    return cast(BinaryIO, tempfile.SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=folder))
+    return cast(BinaryIO, _Scratch(_SCRATCH_IN_MEMORY, dir=None if folder is None else str(folder)))
 
 
 def file_sha256(path: Path) -> str:

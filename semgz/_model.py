@@ -144,7 +144,7 @@ def find_channels(channels: Sequence[Channel], wanted: Iterable[str | int] | str
     for key in [wanted] if isinstance(wanted, str | int | np.integer) else wanted:
         if isinstance(key, int | np.integer) and -len(names) <= key < len(names):
             indices.append(int(key) % len(names))
-        elif names.count(key) == 1:
+        elif isinstance(key, str) and names.count(key) == 1:
             indices.append(names.index(key))
         elif key in names:
             places = ", ".join(str(index) for index, name in enumerate(names) if name == key)

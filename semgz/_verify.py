@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import os
+import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from semgz._against import Comparison
 from semgz._archive import Archive
 from semgz._coding.decode import Forwards, chunk_columns
-from semgz._errors import ArchiveError, UsageError
+from semgz._errors import ArchiveError, SourceError, UsageError
 from semgz._files import PathLike, os_errors, scratch_file
 from semgz._issues import Issue, Verdict
 from semgz._jit import announce_compiling
@@ -23,6 +24,7 @@ from semgz._sources import open_source
 from semgz._threads import ordered_map, thread_count
 from semgz.container.layout import is_archive
 from semgz.container.reader import ArchiveReader
+from semgz.formats.contract import ReadOptions, Source
 
 
 def verify(
@@ -45,7 +47,11 @@ def verify(
         return verify_folder(Path(archive), threads, progress)
     name = os.fspath(archive) if isinstance(archive, str | os.PathLike) else str(getattr(archive, "name", "<file>"))
     try:
-        with closing(ArchiveReader(archive, allow_cut=True)) as reader, announce_compiling(progress), os_errors(name):
+        with (
+            closing(ArchiveReader(archive, allow_cut=True)) as reader,
+            announce_compiling(progress),
+            os_errors(tempfile.gettempdir()),
+        ):
             issues = list(map(Issue._of, damage(reader, threads, progress)))
             issues = issues or list(map(Issue._of, _restore_faults(reader, threads, progress)))
             if issues or against is None:
@@ -99,6 +105,16 @@ def _restore_faults(reader: ArchiveReader, threads: int, progress: Progress) -> 
         return [] if reader.origin.skeleton == REDEFLATED else list(hash_mismatches(reader, files))
 
 
+def _open_like(reader: ArchiveReader, path: Path) -> Source:
+    """As the archive's source was read, unless that does not fit this file, which may have been saved another way."""
+    with suppress(SourceError):
+        source = open_source(path, read_options(reader, None))
+        if [channel.n_samples for channel in source.channels] == [channel.n_samples for channel in reader.channels]:
+            return source
+        source.close()
+    return open_source(path, ReadOptions())
+
+
 def _compare(reader: ArchiveReader, against: PathLike | Signals, threads: int, progress: Progress) -> Comparison:
     with ExitStack() as stack:
         name = "the recording" if isinstance(against, Signals) else os.fspath(against)
@@ -107,7 +123,7 @@ def _compare(reader: ArchiveReader, against: PathLike | Signals, threads: int, p
         if isinstance(against, Signals):
             comparison = Comparison(reader, against._samples, against._details, name, None, threads, progress)
         else:
-            source = stack.enter_context(open_source(Path(against), read_options(reader, None)))
+            source = stack.enter_context(_open_like(reader, Path(against)))
             comparison = Comparison(reader, source, source.details, name, None, threads, progress)
         comparison.run(report=True)
         return comparison

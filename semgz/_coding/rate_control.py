@@ -45,10 +45,11 @@ class _PrdSearch:
         self.best: dict[int, Result] | None = None
         self._best_size = math.inf
         self._damper = _Damper(len(track.profiles))
-        chunks, length = len(track.plan.spans), track.plan.spans[-1][1]
+        count, values = len(track.profiles), len(track.plan.spans) * track.plan.spans[-1][1]
         # Each new attempt scatters a channel's squared error, and the largest of many must still be under the limit.
-        scatter = min(math.sqrt(1.5 / (length * chunks)), 0.03)
-        self._margin = 0.0005 + scatter * (0.25 + 0.6 * math.sqrt(2 * math.log(len(track.profiles))))
+        self._scatter = np.full(count, min(math.sqrt(2 / values), 0.03))
+        self._caution = 0.4 + 0.75 * math.sqrt(2 * math.log(count))
+        self._expected = np.full(count, np.nan)
 
     def excess(self) -> Array:
         return self.track.log_ratios() - self.limit
@@ -56,23 +57,36 @@ class _PrdSearch:
     def note(self) -> bool:
         """Keep the state if it is the best that meets the bound, and say whether it is as near as is worth getting."""
         excess = self.excess()
+        misses = np.minimum(np.abs(excess - self._expected), 0.5)
+        self._scatter = np.where(np.isnan(misses), self._scatter, np.sqrt(0.7 * self._scatter**2 + 0.15 * misses**2))
         if excess.max() > 0:
             return False
         if self.track.size() < self._best_size:
             self.best, self._best_size = dict(self.track.results), self.track.size()
-        self._margin *= 0.7
-        return bool(excess.mean() > -_NEAR_ENOUGH)
+        near = bool(np.median(excess + 2 * self._margins()) > 0)
+        self._caution *= 0.75 if near else 1
+        return bool(np.median(excess) > -_NEAR_ENOUGH and (excess.mean() > -4 * _NEAR_ENOUGH or near))
+
+    def worth_retreating(self) -> bool:
+        return self.excess().max() > 0 and self.track.size() < 0.99 * self._best_size
 
     def change(self) -> Array:
         excess = self.excess()
-        settled = (excess <= 0) & (excess > -1.5 * self._margin)
-        return self._damper.limit(np.where(settled, 0, -(excess + self._margin) / self.track.slopes))
+        off = excess + self._margins()
+        off *= np.where(np.abs(off) < 2 * self._scatter, 0.5, 1)  # Chasing the scatter would only add to it.
+        change = self._damper.limit(-off / self.track.slopes)
+        self._expected = np.where(np.abs(change) < 0.03, excess + change * self.track.slopes, np.nan)
+        return change
 
     def retreat(self, times: int) -> Array:
-        """Mostly of all channels together, since one that is coded with others may barely answer to its own aim."""
-        excess = self.excess()
-        together = (max(excess.max(), 0) / 2 + self._margin) * 2**times
-        return np.asarray(np.maximum(-(together + np.maximum(excess, 0)) / 1.5, -2 * _LARGEST_CHANGE))
+        """Partly of all channels together, since one that is coded with others may barely answer to its own aim."""
+        over = np.maximum(self.excess() + self._margins(), 0)
+        together = (over.max() / 16 + np.median(self._margins()) / 4) * 2**times
+        self._expected[:] = np.nan
+        return np.asarray(np.maximum(-(together + over) / np.minimum(self.track.slopes, 1.5), -2 * _LARGEST_CHANGE))
+
+    def _margins(self) -> Array:
+        return np.asarray(0.0005 + self._caution * np.maximum(self._scatter, np.median(self._scatter)))
 
 
 def meet_prd(rounds: Rounds, tracks: Sequence[LossyTrack], prd: float, most_rounds: int) -> bool:
@@ -83,11 +97,14 @@ def meet_prd(rounds: Rounds, tracks: Sequence[LossyTrack], prd: float, most_roun
             rounds.adjust([(search.track, np.clip(-search.excess() / search.track.slopes, -1, 1)) for search in far])
     rounds.complete(tracks)
     unfinished = [search for search in searches if not search.note()]
-    for done in range(most_rounds + _RESCUE_ROUNDS):
-        late = done + 1 - most_rounds
-        unfinished = [search for search in unfinished if late <= 0 or not search.best]
-        rounds.adjust([(s.track, s.change() if late < 0 or s.best else s.retreat(late)) for s in unfinished])
+    for _ in range(most_rounds - 1):
+        rounds.adjust([(search.track, search.change()) for search in unfinished])
         unfinished = [search for search in unfinished if not search.note()]
+    for times in range(_RESCUE_ROUNDS):
+        unfinished = [search for search in unfinished if search.worth_retreating()]
+        rounds.adjust([(search.track, search.retreat(times)) for search in unfinished])
+        for search in unfinished:
+            search.note()
     for search in searches:
         search.track.results = search.best or search.track.results
     return all(search.best for search in searches)
@@ -108,6 +125,10 @@ def meet_size(
     def size() -> float:
         return sum(track.size() for track in tracks)
 
+    def unevenness() -> float:
+        ratios = np.concatenate([track.log_ratios() for track in tracks])
+        return float(ratios.max() - np.quantile(ratios, 0.2, method="lower"))
+
     def step(evening: float) -> None:
         nonlocal slope
         before, ratios = size(), [track.log_ratios() for track in tracks]
@@ -126,7 +147,7 @@ def meet_size(
     best, best_merit = None, (False, -math.inf)
     for done in range(most_rounds + _RESCUE_ROUNDS):
         fixed = overhead()
-        fill, spread = (fixed + size()) / budget, float(np.ptp(np.concatenate([t.log_ratios() for t in tracks])))
+        fill, spread = (fixed + size()) / budget, unevenness()
         merit = (fill >= _SIZE_ALLOWED, fill - 0.2 * spread * (fill >= _SIZE_ALLOWED))
         if fixed + size() <= budget and merit > best_merit:
             best, best_merit = [dict(track.results) for track in tracks], merit

@@ -30,6 +30,8 @@ _PILOT_ROUNDS = 4
 _USUAL_SLOPE = 1.7
 _COARSEST = 64.0
 """The largest error worth aiming at, in standard deviations."""
+_WIDEST_SPREAD = 3.0
+"""A channel that its neighbours give for free would otherwise be aimed ever higher, until its error turns erratic."""
 
 
 @dataclass(frozen=True)
@@ -110,8 +112,10 @@ class Rounds:
             shares = track.squared_errors(places) / np.maximum(track.squared_errors(list(track.results)), 1e-300)
             reach = np.maximum(np.abs(change), 2 * _LARGEST_UNEVENNESS)
             factors = np.exp(np.clip(change / np.maximum(shares, 1e-9), -reach, reach))
-            coarsest = _COARSEST * track.deviations
-            jobs += [(track, place, np.minimum(track.results[place].aims * factors, coarsest)) for place in places]
+            for place in places:
+                shares = track.results[place].aims * factors / track.deviations
+                coarsest = min(_COARSEST, _WIDEST_SPREAD * float(np.median(shares)))
+                jobs.append((track, place, np.minimum(shares, coarsest) * track.deviations))
         self._run(jobs)
         for (track, change), old in zip(changes, before, strict=True):
             telling = np.abs(change) > 0.03  # A smaller change is lost in the quantiser's own noise.
