@@ -10,8 +10,10 @@ from semgz._errors import ArchiveError, SemgzError, SourceError, TargetError, Us
 
 if TYPE_CHECKING:
     from semgz._archive import Archive, open
+    from semgz._compare import Trial, compare
     from semgz._info import Info, info
     from semgz._issues import Issue, Verdict
+    from semgz._migration.migrate import Migration, migrate
     from semgz._model import Annotation, Channel
     from semgz._pack import pack, write
     from semgz._recording import Recording
@@ -28,13 +30,17 @@ __all__ = [
     "Channel",
     "Info",
     "Issue",
+    "Migration",
     "Recording",
     "SemgzError",
     "SourceError",
     "TargetError",
+    "Trial",
     "UsageError",
     "Verdict",
+    "compare",
     "info",
+    "migrate",
     "open",
     "pack",
     "read",
@@ -46,8 +52,10 @@ __all__ = [
 # Each is imported on first use, so that `semgz --help` and `semgz info` do not wait for numba.
 _HOMES = {
     "_archive": ("Archive", "open"),
+    "_compare": ("Trial", "compare"),
     "_info": ("Info", "info"),
     "_issues": ("Issue", "Verdict"),
+    "_migration.migrate": ("Migration", "migrate"),
     "_model": ("Annotation", "Channel"),
     "_pack": ("pack", "write"),
     "_recording": ("Recording",),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,11 +73,15 @@ class Recording(Signals):
         return cls(_Arrays(channels, list(table.T)), Details())
 
 
-def load(samples: Samples, channels: Sequence[Channel], details: Details, warnings: Sequence[str] = ()) -> Recording:
+def excerpt(
+    samples: Samples, chosen: Mapping[int, Channel], details: Details, warnings: Sequence[str] = ()
+) -> Recording:
+    """A copy in memory of the channels at some indices, each as long as its new description says."""
+    sources, channels = list(chosen), tuple(chosen.values())
     arrays = [np.empty(channel.n_samples, channel.dtype) for channel in channels]
-    for indices, start, stop in sweep(channels):
-        for index, column in zip(indices, samples.columns(indices, start, stop), strict=True):
-            arrays[index][start:stop] = column
+    for places, start, stop in sweep(channels):
+        for place, column in zip(places, samples.columns([sources[p] for p in places], start, stop), strict=True):
+            arrays[place][start:stop] = column
     return Recording(_Arrays(channels, arrays), details, warnings)
 
 

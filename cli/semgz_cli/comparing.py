@@ -1,0 +1,80 @@
+"""`compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import semgz
+from semgz_cli import options
+from semgz_cli.terminal import figure, progress_bar, say, say_json, say_table, warn
+
+
+def compare(
+    source: Annotated[Path, Argument(metavar="SOURCE", help="A recording or an archive.", readable=False)],
+    codecs: Annotated[
+        list[str] | None,
+        Option(
+            "--codec", metavar="NAME", help="Such as mmp1d or hevc/burst. May be repeated. By default, all but MMP."
+        ),
+    ] = None,
+    cf: Annotated[
+        list[float] | None, Option("--cf", metavar="PERCENT", help="May be repeated. By default, 75, 80, 85 and 90.")
+    ] = None,
+    channels: Annotated[
+        list[str] | None, Option("--channel", metavar="CHANNEL", help="Use only this channel. May be repeated.")
+    ] = None,
+    seconds: Annotated[float | None, Option("--seconds", metavar="S", help="Use only the first seconds.")] = None,
+    rate: options.Rate = None,
+    bits: options.Bits = None,
+    plot: Annotated[Path | None, Option("--plot", metavar="FILE", help="Also draw PRD against CF.")] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Run the codecs on a recording, and show each one's error at the same compression factors."""
+    with progress_bar(source.name) as progress:
+        trials = semgz.compare(
+            source,
+            codecs,
+            cf=cf,
+            channels=channels,
+            seconds=seconds,
+            rate=rate,
+            bits=bits,
+            plot=plot,
+            force=force,
+            progress=progress,
+        )
+    refusals = {trial.refusal: trial for trial in reversed(trials) if trial.refusal}
+    for trial in list(reversed(refusals.values()))[:4]:
+        warn(f"{trial.scheme}: {trial.refusal}")
+    if json:
+        say_json({"source": source, "trials": trials})
+        return
+    _say_tables(trials[0], trials[1:])
+    if plot is not None:
+        say(f"plot: {plot}")
+
+
+def _say_tables(lossless: semgz.Trial, trials: list[semgz.Trial]) -> None:
+    factors = sorted({trial.target_cf or 0 for trial in trials})
+    schemes: dict[str, list[semgz.Trial]] = {}
+    for trial in trials:
+        schemes.setdefault(trial.scheme, []).append(trial)
+    say("PRD (%) at each compression factor, averaged over the channels")
+    rows = ([scheme, *(figure(trial.prd, ".2f") for trial in row)] for scheme, row in schemes.items())
+    say_table(["codec", *(f"CF {factor:g}" for factor in factors)], rows)
+    say(f"Lossless packing reaches CF {lossless.cf:.1f}. Every CF counts the whole archive.")
+    say()
+    met = [place for place in range(len(factors)) if any(row[place].cf is not None for row in schemes.values())]
+    if met:
+        place = min(met, key=lambda place: abs(factors[place] - 85))
+        say(f"At CF {factors[place]:g}: seconds on one thread, and the change (%) in each second's spectrum")
+        heads = ["codec", "pack", "read", "mean freq.", "median freq.", "variance", "skewness", "residual bytes"]
+        say_table(heads, (_details(row[place]) for row in schemes.values()))
+
+
+def _details(trial: semgz.Trial) -> list[object]:
+    changes = trial.mean_frequency_change, trial.median_frequency_change, trial.variance_change, trial.skewness_change
+    times = figure(trial.pack_seconds, ".2f"), figure(trial.read_seconds, ".3f")
+    return [trial.scheme, *times, *(figure(change, ".2f") for change in changes), trial.residual_bytes]
