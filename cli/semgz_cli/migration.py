@@ -1,0 +1,106 @@
+"""`migrate`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import semgz
+from semgz_cli import options
+from semgz_cli.terminal import complain, counted, progress_bar, say, say_json, size, warn
+
+_MOST_ALIKE = 3
+
+
+def migrate(
+    source: Annotated[Path, Argument(metavar="SOURCE_FOLDER", help="It is never changed.", readable=False)],
+    target: Annotated[Path, Argument(metavar="TARGET_FOLDER", help="Run again to resume or update.", readable=False)],
+    rate: options.Rate = None,
+    bits: options.Bits = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    prd: options.Prd = None,
+    cf: options.Cf = None,
+    max_error: options.MaxError = None,
+    codec: options.CodecName = None,
+    layout: options.Layout = None,
+    exact: options.Exact = None,
+    jobs: Annotated[
+        int | None, Option("--jobs", "-j", metavar="N", help="Files at a time. By default, one for each core.")
+    ] = None,
+    threads: Annotated[
+        int | None, Option("--threads", metavar="N", help="For each file. By default 1, or more for a large file.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, over a shared disk.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", "-n", help="List what would be done, and write nothing.")] = False,
+    force: Annotated[bool, Option("--force", "-f", help="Pack every file again, changed or not.")] = False,
+    json: options.Json = False,
+) -> None:
+    """Mirror a folder: each recording becomes a checked archive, and every other file is copied."""
+    with progress_bar(source.name) as progress:
+        result = semgz.migrate(
+            source,
+            target,
+            rate=rate,
+            bits=bits,
+            separator=separator,
+            decimal=decimal,
+            encoding=encoding,
+            prd=prd,
+            cf=cf,
+            max_error=max_error,
+            codec=codec,
+            layout=layout,
+            exact=exact,
+            jobs=jobs,
+            threads=threads,
+            scheduler=scheduler,
+            dry_run=dry_run,
+            force=force,
+            progress=progress,
+        )
+    _warn(result)
+    for failure in result.failures:
+        complain(failure)
+    say_json({"ok": result.ok, **vars(result)}) if json else _summarise(result)
+    raise Exit(not result.ok)
+
+
+def _warn(result: semgz.Migration) -> None:
+    """A thousand trials with no sampling rate must not bury the one that could not be read."""
+    alike = defaultdict(list)
+    for warning in result.warnings:
+        alike[warning.partition(": ")[2]].append(warning)
+    for warnings in alike.values():
+        for warning in warnings[:_MOST_ALIKE]:
+            warn(warning)
+        if len(warnings) > _MOST_ALIKE:
+            warn(f"the same goes for {counted(len(warnings) - _MOST_ALIKE, 'more file')}")
+    if result.copied and not result.dry_run:
+        names = ", ".join(result.copied[:_MOST_ALIKE]) + ", ..." * (len(result.copied) > _MOST_ALIKE)
+        warn(f"{counted(len(result.copied), 'file')} carried over unchanged ({names}); the catalogue says why")
+
+
+def _summarise(result: semgz.Migration) -> None:
+    if result.dry_run:
+        for verb, paths in (("pack", result.packed), ("copy", result.copied)):
+            for path in paths:
+                say(f"would {verb} {path}")
+    packed, copied = ("to pack", "to carry over") if result.dry_run else ("packed", "carried over")
+    counts = f"{counted(len(result.packed), 'file')} {packed}, {len(result.copied):,} {copied}"
+    gone = f", {len(result.gone):,} kept that the source no longer has" * bool(result.gone)
+    say(f"{result.target}: {counts}, {len(result.unchanged):,} up to date{gone}")
+    if result.stored_bytes is None:
+        say(f"  {size(result.source_bytes)} in all; this was a dry run, so nothing was written")
+    else:
+        saved = result.source_bytes - result.stored_bytes
+        change = f"{size(saved)} saved ({saved / result.source_bytes:.0%})" if saved > 0 else "nothing saved"
+        say(f"  {size(result.source_bytes)} -> {size(result.stored_bytes)}, {change}")
+        say(f"  catalogue: {result.catalogue}")
+    say(f"  {counted(len(result.warnings), 'warning')}, {counted(len(result.failures), 'failure')}")

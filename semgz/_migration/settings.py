@@ -1,0 +1,59 @@
+"""How the recordings of one migration are to be packed."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from semgz._coding.options import Coding
+from semgz._errors import SourceError, UsageError
+from semgz._model import check_bits, check_number
+from semgz.formats.contract import ReadOptions, Source
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    rate: float | None
+    bits: int | None
+    text: dict[str, Any]
+    """The `separator`, `decimal` and `encoding`."""
+    coding: Coding
+
+    def check(self) -> None:
+        """Refuse wrong options once, before any file is touched."""
+        check_number("--rate", self.rate)
+        check_bits(self.bits)
+        if any(value is not None for value in self.text.values()):
+            with tempfile.TemporaryDirectory() as folder, suppress(SourceError):
+                sample = Path(folder, "sample.txt")
+                sample.write_bytes(b"1\n2\n3\n")
+                self.open(sample, None).close()
+        if wrong := [key for key in self.coding.exact if not isinstance(key, str | int)]:
+            raise UsageError(f"--exact takes a channel's name or index, not {wrong[0]!r}")
+
+    def open(self, path: Path, scratch: Path | None, **options: Any) -> Source:
+        from semgz._sources import open_source
+
+        return open_source(path, ReadOptions(scratch=scratch, **self.text, **options))
+
+    def summary(self) -> str:
+        """The same text for any two settings that pack alike."""
+        coding = self.coding
+        values = {"rate": self.rate and float(self.rate), "bits": self.bits and int(self.bits), **self.text}
+        if coding.target:
+            exact = sorted(set(map(str, coding.exact))) or None
+            values |= {**coding.target, "codec": coding.codec, "layout": coding.layout, "exact": exact}
+        return " ".join(f"{name}={json.dumps(value)}" for name, value in values.items() if value is not None)
+
+
+def matching_channels(names: Sequence[str], key: str | int) -> list[int]:
+    """Every channel of that name, or else the one at that index, or none."""
+    if key in names:
+        return [index for index, name in enumerate(names) if name == key]
+    index = key if isinstance(key, int) else int(key[:9]) if key.isdecimal() else len(names)
+    return [index % len(names)] if -len(names) <= index < len(names) else []

@@ -1,0 +1,48 @@
+"""Which files stay as they are, though they may hold numbers. In doubt a file stays exact, which costs only size."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from pathlib import PurePosixPath
+
+_DOCUMENT_SUFFIXES = frozenset(
+    {".json", ".jsonld", ".md", ".rst", ".tex", ".bib", ".html", ".htm", ".xml", ".yaml", ".yml", ".toml", ".ini"}
+    | {".cfg", ".cff", ".py", ".ipynb", ".m", ".r", ".sh", ".bval", ".bvec", ".vhdr", ".vmrk", ".svg"}
+)
+_NOTES = re.compile(r"(readme|changes|changelog|licen[cs]e|citation|authors|notes?)(\.txt)?")
+_BIDS_TABLES = re.compile(
+    r"(.*_)?(channels|electrodes|optodes|events|participants|samples|scans|sessions|beh|descriptions)\.tsv"
+    r"|(participants|subjects|demographics)\.(csv|txt)"
+)
+_FEWEST_ROWS = 100
+_LARGEST_SIDECAR_BYTES = 1 << 20
+_FEWEST_LOSSY_SAMPLES = 500
+_SURELY_SMALLER_BYTES = 64 << 10
+"""An exact archive of any text this long is smaller than the text."""
+
+
+def is_sidecar_name(path: str) -> bool:
+    lowered = PurePosixPath(path.lower())
+    if lowered.suffix in _DOCUMENT_SUFFIXES or (lowered.suffix == ".tsv" and lowered.parent.name == "phenotype"):
+        return True
+    return bool(_NOTES.fullmatch(lowered.name) or _BIDS_TABLES.fullmatch(lowered.name))
+
+
+def is_small_table(format: str, lengths: Iterable[int], size: int, exact_archive_size: int) -> bool:
+    """Text that an archive would only enlarge, or that is no device's export and has too few rows for a signal."""
+    few_rows = format == "text" and max(lengths, default=0) < _FEWEST_ROWS and size <= _LARGEST_SIDECAR_BYTES
+    return _is_text(format) and (few_rows or exact_archive_size >= size)
+
+
+def may_be_small_table(format: str, size: int) -> bool:
+    return _is_text(format) and size < _SURELY_SMALLER_BYTES
+
+
+def is_too_short_to_lose(lengths: Iterable[int]) -> bool:
+    """So few samples are likelier to be results or settings than a signal."""
+    return max(lengths, default=0) < _FEWEST_LOSSY_SAMPLES
+
+
+def _is_text(format: str) -> bool:
+    return format.startswith("text")
