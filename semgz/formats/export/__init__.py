@@ -1,0 +1,61 @@
+"""Conversion of samples to formats that other tools read. `docs/converting.md` says what each one keeps."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from semgz._errors import UsageError
+from semgz._files import atomic_file
+from semgz._model import Details, Samples
+from semgz.formats.export.excerpt import Excerpt
+
+WRITERS = {
+    ".csv": "table:write_csv",
+    ".tsv": "table:write_tsv",
+    ".txt": "table:write_tsv",
+    ".edf": "edf:write_edf",
+    ".bdf": "edf:write_bdf",
+    ".mat": "mat:write_mat",
+    ".npy": "npy:write_npy",
+    ".wav": "wav:write_wav",
+    ".h5": "hdf5:write_hdf5",
+    ".hdf5": "hdf5:write_hdf5",
+}
+"""Each takes an `Excerpt`, a file and `Notes`, and raises `UsageError` for what its format cannot hold."""
+_WITH_OWN_CLOCK = (".edf", ".bdf", ".wav")
+
+
+def export(
+    samples: Samples,
+    details: Details,
+    path: Path,
+    *,
+    indices: Sequence[int] | None,
+    start: float | None,
+    stop: float | None,
+    force: bool,
+    warn: Callable[[str], None],
+) -> None:
+    """Write the channels at `indices`, from `start` to `stop` seconds, in the format that the extension names."""
+    from semgz.formats.export.notes import Notes
+
+    suffix, notes = path.suffix.lower(), Notes()
+    if suffix not in WRITERS:
+        raise UsageError(f"{path}: semgz cannot convert to this extension; use one of {', '.join(WRITERS)}")
+    if indices is None and suffix in _WITH_OWN_CLOCK:
+        times = [channel for channel in samples.channels if channel.kind == "time"]
+        if len(times) < len(samples.channels):
+            indices = [index for index, channel in enumerate(samples.channels) if channel.kind != "time"]
+            notes.about(times, "left out, since the format keeps time by the rate; name it in --channels to keep it")
+    module, writer = WRITERS[suffix].split(":")
+    try:
+        excerpt = Excerpt(samples, details, indices, start, stop)
+        notes.about(excerpt.left_out, "left out, having no samples there")
+        with atomic_file(path, force) as file:
+            getattr(importlib.import_module(f"{__name__}.{module}"), writer)(excerpt, file, notes)
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+    for note in notes.messages:
+        warn(f"{path}: {note}")

@@ -1,0 +1,80 @@
+"""Channels side by side, as matrices of one type."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from semgz._errors import UsageError
+from semgz._model import Array, Channel, channel_sets, physical
+from semgz._signals import describe_set
+from semgz.formats.export.excerpt import Excerpt
+from semgz.formats.export.notes import Notes
+
+EXACT_IN_FLOAT = 1 << 53
+
+
+def is_unscaled(channel: Channel) -> bool:
+    """Whether its raw values are the values in its unit."""
+    return channel.gain == 1 and channel.offset == 0 and channel.missing is None
+
+
+def is_wide(channel: Channel) -> bool:
+    """Whether float64 may not hold its values."""
+    return is_unscaled(channel) and channel.dtype.kind in "iu" and channel.dtype.itemsize == 8
+
+
+def beyond_float(raw: Array) -> Array:
+    return np.asarray((raw > EXACT_IN_FLOAT) | (raw < -EXACT_IN_FLOAT))
+
+
+def common_type(channels: Sequence[Channel]) -> np.dtype[Any]:
+    """The narrowest that holds the values in their units."""
+    types = {channel.dtype if is_unscaled(channel) else np.dtype(np.float64) for channel in channels}
+    return np.dtype(np.result_type(*types)).newbyteorder("<")
+
+
+def exact_sets(channels: Sequence[Channel]) -> list[list[int]]:
+    """Channels of one rate and length whose common type rounds none of them."""
+    sets: dict[tuple[int, str], list[int]] = {}
+    for number, members in enumerate(channel_sets(channels)):
+        rounds = common_type([channels[index] for index in members]).kind == "f"
+        for index in members:
+            own_type = channels[index].dtype.kind if rounds and is_wide(channels[index]) else ""
+            sets.setdefault((number, own_type), []).append(index)
+    return list(sets.values())
+
+
+def require_one_rate(channels: Sequence[Channel], holder: str) -> None:
+    """Of channels with no rate, only those of one length are known to go together."""
+    if len({channel.rate or -channel.n_samples for channel in channels}) > 1:
+        sets = "; ".join(describe_set(channels, members) for members in channel_sets(channels)[:8])
+        raise UsageError(f"{holder} holds one rate, so convert to .h5 or .mat, or choose with --channels from: {sets}")
+
+
+def matrices(
+    excerpt: Excerpt,
+    indices: Sequence[int],
+    dtype: np.dtype[Any],
+    notes: Notes,
+    *,
+    padding: float = 0,
+    raw: bool = False,
+) -> Iterator[tuple[int, Array]]:
+    """Stretches of samples x channels, each with its first row. A channel that ends early is padded."""
+    channels, rounded = [excerpt.channels[index] for index in indices], set[int]()
+    for start, stop, columns in excerpt.stretches(indices):
+        rows = np.empty((len(channels), stop - start), dtype)
+        for place, (channel, column) in enumerate(zip(channels, columns, strict=True)):
+            with np.errstate(invalid="ignore"):  # Widening a signalling NaN.
+                rows[place, : len(column)] = column if raw or is_unscaled(channel) else physical(channel, column)
+            rows[place, len(column) :] = padding
+            if dtype.kind == "f" and is_wide(channel) and beyond_float(column).any():
+                rounded.add(place)
+        yield start, rows.T
+    longest = max(channel.n_samples for channel in channels)
+    short = [channel for channel in channels if channel.n_samples < longest]
+    notes.about(short, f"padded with {'NaN' if np.isnan(padding) else padding} to {longest:,} samples")
+    notes.about([channels[place] for place in sorted(rounded)], "whole numbers above 2^53 are rounded; .h5 keeps them")
