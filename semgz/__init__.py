@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from semgz._migration.migrate import Migration, migrate
     from semgz._model import Annotation, Channel
     from semgz._pack import pack, write
+    from semgz._plotting.plot import plot
     from semgz._recording import Recording
     from semgz._sources import read
     from semgz._unpack import unpack
@@ -43,6 +44,7 @@ __all__ = [
     "migrate",
     "open",
     "pack",
+    "plot",
     "read",
     "unpack",
     "verify",
@@ -58,6 +60,7 @@ _HOMES = {
     "_migration.migrate": ("Migration", "migrate"),
     "_model": ("Annotation", "Channel"),
     "_pack": ("pack", "write"),
+    "_plotting.plot": ("plot",),
     "_recording": ("Recording",),
     "_sources": ("read",),
     "_unpack": ("unpack",),

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import semgz
-from semgz_cli import archives, comparing, migration
+from semgz_cli import archives, comparing, migration, plotting
 from semgz_cli.terminal import complain, say
 
 _FAILED, _WRONG_USAGE, _INTERRUPTED = 1, 2, 130
@@ -57,7 +57,15 @@ def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (archives.pack, archives.unpack, archives.info, archives.verify, migration.migrate, comparing.compare):
+for _command in (
+    archives.pack,
+    archives.unpack,
+    archives.info,
+    archives.verify,
+    migration.migrate,
+    comparing.compare,
+    plotting.plot,
+):
     app.command()(_ending_cleanly(_command))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from datetime import timedelta
 
@@ -42,6 +43,14 @@ class Excerpt:
         """The seconds of samples before the first."""
         self.details = details if not start and stop is None else self._cut(details, start or 0, stop or math.inf)
         self._samples = samples
+
+    def of(self, other: Samples) -> Samples:
+        """The same samples of another recording, whose channels have the same lengths."""
+        twin = copy(self)
+        pairs = zip(self.indices, self.channels, strict=True)
+        twin.channels = [replace(other.channels[index], n_samples=channel.n_samples) for index, channel in pairs]
+        twin._samples = other
+        return twin
 
     def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
         requests: dict[tuple[int, int], list[int]] = {}

@@ -1,0 +1,44 @@
+"""`plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import semgz
+from semgz_cli import options
+from semgz_cli.archives import _split_names
+from semgz_cli.terminal import progress_bar, say
+
+
+def plot(
+    archive: Annotated[Path, Argument(metavar="ARCHIVE", readable=False)],
+    against: Annotated[
+        Path | None,
+        Option("--against", metavar="SOURCE", help="Also draw this source and the error from it.", readable=False),
+    ] = None,
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="FILE", help="png, pdf, svg, jpg or tif. By default, ARCHIVE.png.")
+    ] = None,
+    channels: Annotated[
+        list[str] | None, Option("--channels", metavar="A,B", help="Draw only these, by name or by index from 0.")
+    ] = None,
+    start: Annotated[float | None, Option("--start", metavar="S", help="Draw from this second.")] = None,
+    stop: Annotated[float | None, Option("--stop", metavar="S", help="Draw up to this second.")] = None,
+    threads: options.Threads = None,
+    force: options.Force = False,
+) -> None:
+    """Draw the channels over time and their spectra, or the source, the decoded signal and the error."""
+    with progress_bar(archive.name) as progress:
+        path = semgz.plot(
+            archive,
+            output,
+            against=against,
+            channels=_split_names(archive, channels) if channels else None,
+            start=start,
+            stop=stop,
+            force=force,
+            threads=threads,
+            progress=progress,
+        )
+    say(str(path))

@@ -1,0 +1,1 @@
+"""Recordings as the objects of pandas, MNE and xarray."""

@@ -1,0 +1,68 @@
+"""A recording as MNE's `Raw`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from datetime import UTC
+from typing import Any
+
+import numpy as np
+
+from semgz._errors import UsageError, import_extra
+from semgz._model import Channel, find_channels
+from semgz._signals import Selection, Signals
+from semgz.formats.export.excerpt import require_rates
+from semgz.formats.export.names import distinct
+from semgz.formats.export.timeline import Timeline
+
+_VOLTAGE = re.compile(r"(k|m|milli|[uµμ]|micro|n|nano|)v(?:olts?)?")
+_VOLTS_IN = {"k": 1e3, "": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9}
+_VOLTS_IN |= dict.fromkeys(("u", "µ", "μ", "micro"), 1e-6)
+_OTHER_ELECTRODES = re.compile(r"(?<![a-z])e[ceko]g(?![a-z])")
+_JOINS = ("BAD boundary", "EDGE boundary")
+"""What MNE itself puts where it joins recordings, so that no epoch or filter runs across."""
+
+
+def to_mne(signals: Signals, channels: Selection) -> Any:
+    mne = import_extra("mne", "mne")
+    indices = find_channels(signals.channels, channels)
+    if channels is None:
+        indices = [index for index in indices if signals.channels[index].kind != "time"]
+    chosen, values = [signals.channels[index] for index in indices], signals.read(indices).T
+    if not values.size:
+        raise UsageError("MNE needs at least one channel with samples; choose one")
+    rate = require_rates(chosen, "MNE", "load it with semgz.read(path, rate=HZ)")[0]
+    volts = [_volts_in(channel.unit) for channel in chosen]
+    values *= np.array([factor or 1.0 for factor in volts])[:, None]
+    emg_is_named = any(channel.kind == "emg" for channel in signals.channels)
+    types = [_type(channel, emg_is_named) for channel in chosen]
+    info = mne.create_info(distinct([channel.name for channel in chosen]), rate, types, verbose=False)
+    constants = mne.io.constants.FIFF
+    for description, factor in zip(info["chs"], volts, strict=True):
+        description["unit"] = constants.FIFF_UNIT_V if factor else constants.FIFF_UNIT_NONE
+    raw, timeline = mne.io.RawArray(values, info, verbose=False), Timeline(signals._details)
+    if start := timeline.start_time:
+        raw.set_meas_date(start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC))
+    if events := _events(timeline):
+        raw.set_annotations(mne.Annotations(*zip(*events, strict=True)), emit_warning=False, verbose=False)
+    return raw
+
+
+def _volts_in(unit: str | None) -> float | None:
+    found = _VOLTAGE.fullmatch((unit or "").strip().lower())
+    return _VOLTS_IN[found[1]] if found else None
+
+
+def _type(channel: Channel, emg_is_named: bool) -> str:
+    is_voltage = _volts_in(channel.unit) is not None
+    if channel.kind in ("emg", "label"):
+        return "emg" if channel.kind == "emg" else "stim"
+    if is_voltage and (found := _OTHER_ELECTRODES.search(channel.name.lower())):
+        return found[0].replace("k", "c")
+    return "emg" if channel.kind == "signal" and (is_voltage or not (channel.unit or emg_is_named)) else "misc"
+
+
+def _events(timeline: Timeline) -> Sequence[tuple[float, float, str]]:
+    events = [(note.onset, note.duration or 0.0, note.text) for note in timeline.joined_annotations()]
+    return events + [(before, 0.0, text) for before, _ in timeline.blocks[1:] for text in _JOINS]
