@@ -114,7 +114,11 @@ def _signals_of(
     channels = settle(whole.channels, rate, bits)
     indices = signal_indices(channels) if wanted is None else find_channels(channels, wanted)
     profiles = survey(whole._samples, indices).items()
-    chosen = {i: replace(channels[i], kind="emg") for i, p in profiles if not p.kind() and p.can_lose(channels[i])}
+    chosen = {
+        index: replace(channels[index], kind="emg")
+        for index, profile in profiles
+        if not profile.kind(channels[index].n_samples) and profile.can_lose(channels[index])
+    }
     if not chosen:
         raise SourceError(f"{name}: has no signal channel to compare the codecs on; name one with --channels")
     if seconds is not None:

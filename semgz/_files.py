@@ -81,14 +81,16 @@ def atomic_files(paths: Sequence[Path], force: bool) -> Iterator[list[BinaryIO]]
         files: list[BinaryIO] = []
         for partial in partials:
             stack.callback(_remove, partial)
-            files.append(partial.open("x+b"))
+            files.append(_nameless_file(partial.parent) or partial.open("x+b"))
             stack.callback(_close, files[-1])
         yield files
         for file in files:
             file.flush()
             os.fsync(file.fileno())
+        for file, partial, path in zip(files, partials, paths, strict=True):
+            if file.name != str(partial):
+                _name_file(file, partial)
             file.close()
-        for partial, path in zip(partials, paths, strict=True):
             _publish(partial, path, force)
         for folder in {path.parent for path in paths}:
             _sync_folder(folder)
@@ -98,6 +100,27 @@ def atomic_files(paths: Sequence[Path], force: bool) -> Iterator[list[BinaryIO]]
 def atomic_file(path: Path, force: bool) -> Iterator[BinaryIO]:
     with atomic_files([path], force) as (file,):
         yield file
+
+
+def _nameless_file(folder: Path) -> BinaryIO | None:
+    """Linux can make a file that has no name until it is whole, so that not even a kill leaves a part behind."""
+    try:
+        descriptor = os.open(folder, getattr(os, "O_TMPFILE") | os.O_RDWR, 0o666)  # noqa: B009 - only Linux has it
+    except (AttributeError, OSError):
+        return None
+    try:
+        kept = Path(f"/proc/self/fd/{descriptor}").open("r+b")  # noqa: SIM115 - the caller closes it
+        kept.raw.name = f"/proc/self/fd/{kept.fileno()}"  # type: ignore[attr-defined]
+        return kept
+    except OSError:
+        return None
+    finally:
+        os.close(descriptor)
+
+
+def _name_file(file: BinaryIO, path: Path) -> None:
+    # Naming a folder's descriptor makes Python call `linkat`, which alone can follow the link in /proc.
+    os.link(file.name, path, src_dir_fd=file.fileno(), follow_symlinks=True)
 
 
 def _publish(partial: Path, path: Path, force: bool) -> None:

@@ -20,6 +20,8 @@ from semgz.formats.contract import ReadOptions, Source
 
 REDEFLATED = "deflated"
 """The skeleton whose bytes depend on the machine's zlib. Its content does not."""
+_LARGEST_TEMPORARY = 64 << 20
+"""Larger copies go beside the output, since the system's temporary folder may be memory."""
 _GROWTH_LIMIT = 64
 """How many times its source's size a restored file may be: lossy numbers can be longer, and streams deflate worse."""
 
@@ -54,8 +56,10 @@ def restore(reader: ArchiveReader, samples: Samples, outputs: Sequence[BinaryIO]
 @contextmanager
 def restored_files(reader: ArchiveReader, samples: Samples, scratch: Path | None) -> Iterator[list[Path]]:
     """The source's files, under their own names in a folder that goes afterwards."""
-    with tempfile.TemporaryDirectory(PARTIAL_SUFFIX, ".", scratch) as folder:
-        paths = [Path(folder, file.name) for file in cast(Origin, reader.origin).files]
+    files = cast(Origin, reader.origin).files
+    large = sum(file.size for file in files) > _LARGEST_TEMPORARY
+    with tempfile.TemporaryDirectory(PARTIAL_SUFFIX, ".", scratch if large else None) as folder:
+        paths = [Path(folder, file.name) for file in files]
         with ExitStack() as stack:
             for path in paths:
                 path.parent.mkdir(parents=True, exist_ok=True)

@@ -77,7 +77,9 @@ class Encoder:
     def _choose_lossy(self, exact: Sequence[int]) -> dict[int, Profile]:
         self.progress("measuring", 0, 0)
         profiles = survey(self.samples, sorted(set(signal_indices(self.channels)) - set(exact)))
-        kinds = {index: kind for index, profile in profiles.items() if (kind := profile.kind())}
+        kinds = {
+            index: kind for index, profile in profiles.items() if (kind := profile.kind(self.channels[index].n_samples))
+        }
         self.channels = [replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(self.channels)]
         return {i: profile for i, profile in profiles.items() if i not in kinds and profile.can_lose(self.channels[i])}
 

@@ -21,6 +21,8 @@ _NAMES: dict[Kind, str] = {
     "emg": r"(s|hd|hds)?emg",
 }
 _MOST_LABELS = 256
+_SPARSEST = 0.05
+"""A channel with numbers in fewer of its cells than this holds markers."""
 _LARGEST, _SMALLEST = 1e140, 1e-140
 """Beyond these a sum of squares leaves float64."""
 
@@ -73,13 +75,14 @@ class Profile:
         if len(self.levels) <= _MOST_LABELS:
             self.levels.update(np.unique(values)[: _MOST_LABELS + 1].tolist())
 
-    def kind(self) -> Kind | None:
+    def kind(self, length: int) -> Kind | None:
         """What the values alone show a channel to be, if not a signal."""
         changes = self.rises + self.falls
         if len(self.levels) < 2:
             return None
         few = changes < (0.25 if len(self.levels) <= _MOST_LABELS else 0.01) * self.count
-        if len(self.levels) == 2 or (few and self.running_changes <= 0.5 * changes):
+        sparse = self.count < _SPARSEST * length
+        if sparse or len(self.levels) == 2 or (few and self.running_changes <= 0.5 * changes):
             return "label"
         if min(self.rises, self.falls) <= 0.05 * changes or self.steady_steps >= 0.45 * self.count:
             return "counter"

@@ -16,6 +16,7 @@ from semgz._model import Array
 from semgz.codecs.contract import CODE_LIMIT, Coded, Request, SideInfo
 from semgz.codecs.transform import mdct, rotation, tables, trellis
 from semgz.codecs.transform.context import Context
+from semgz.codecs.transform.margins import MARGIN, frame_count, with_margins
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.entropy.integers import IntegerReader, write_list
 
@@ -39,7 +40,7 @@ class Transform:
             request.memo["frame"] = _choose_frame(codes, means, steps)
         frame = request.memo["frame"]
         step_codes = _step_codes(steps, 1 << frame)
-        spectra = mdct.forward(codes - means[:, None], 1 << frame)
+        spectra = mdct.forward(with_margins(codes - means[:, None], 1 << frame), 1 << frame)
         spectra /= _scales(step_codes)[:, None, None] * (1 << frame - 1)
         bands = _choose_bands(spectra, steps, request.memo) if len(codes) > 1 else []
         rotation.rotate(spectra, bands)
@@ -70,7 +71,7 @@ class Transform:
         widths, starts = numbers.many(channels, 0, size), numbers.many(channels, 0, tables.MAX_LEVEL)
         shapes = numbers.many(channels, 0, len(tables.SHAPE_POWERS) - 1)
         bands = rotation.read_bands(numbers, channels)
-        spectra = np.zeros((channels, -(-count // size), size))
+        spectra = np.zeros((channels, frame_count(count, size), size))
         context = Context.new(*spectra.shape[1:])
         for spectrum, width, start, tail in zip(
             spectra, widths.tolist(), starts.tolist(), shapes.tolist(), strict=True
@@ -106,7 +107,9 @@ def _synthesise(spectra: Array, bands: list[rotation.Band], step_codes: Array, m
     signals = mdct.inverse(spectra)
     signals *= _scales(step_codes)[:, None]
     signals += means[:, None]
-    return np.rint(np.clip(signals, -CODE_LIMIT, CODE_LIMIT, out=signals), out=signals)[:, :count].astype(np.int32)
+    return np.rint(np.clip(signals, -CODE_LIMIT, CODE_LIMIT, out=signals), out=signals)[:, MARGIN:][:, :count].astype(
+        np.int32
+    )
 
 
 def _start_level(sizes: Array) -> int:
@@ -129,7 +132,10 @@ def _encode_component(spectrum: Array, context: Context, streams: FieldWriter) -
     # The levels depend on the trellis's choices, so a plain quantiser's stand in for them while it chooses.
     rough = 2 * np.floor(np.abs(targets) * 0.5 + 0.45)
     start = _start_level(rough)
-    indices, values = trellis.quantise(targets, context.levels(rough, start, keep=False))
+    expected = context.levels(rough, start, keep=False)
+    # The first frames' levels are guesses, and trusting a low one would trade their accuracy away.
+    expected[:2] = np.maximum(expected[:2], tables.LEVEL_OF_ONE)
+    indices, values = trellis.quantise(targets, expected)
     levels = context.levels(values, start)
     shape = trellis.cheapest_shape(indices, levels)
     streams.blob(trellis.encode_indices(indices, levels, shape))
@@ -155,7 +161,7 @@ def _choose_frame(codes: Array, means: Array, steps: Array) -> int:
 
 def _cost(signals: Array, frame: int) -> float:
     """Bits, with the error counted as the bits that it would take to undo."""
-    spectra = mdct.forward(signals, 1 << frame) / np.sqrt(1 << frame - 1)
+    spectra = mdct.forward(with_margins(signals, 1 << frame), 1 << frame) / np.sqrt(1 << frame - 1)
     values, context, streams = spectra.copy(), Context.new(*spectra.shape[1:]), FieldWriter()
     for spectrum in values:
         _encode_component(spectrum, context, streams)

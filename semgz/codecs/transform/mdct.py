@@ -19,18 +19,12 @@ _STEEPNESS = 0.25
 
 
 def forward(signals: Array, size: int) -> Array:
-    """Channels x samples to channels x frames x bins, with the end mirrored and faded out to a whole frame."""
-    count = signals.shape[1]
-    padding = -count % size
-    padded = np.empty((len(signals), count + padding))
-    padded[:, :count] = signals
-    mirrored = np.maximum(count - 1 - np.arange(padding), 0)
-    padded[:, count:] = signals[:, mirrored] * np.maximum(1 - np.arange(padding) / 8, 0) ** 2
+    """Channels x whole frames to channels x frames x bins. Overwrites its input."""
     window, twiddles, roots, order = _tables(size)
-    for row in padded:
+    for row in signals:
         _fold(row, size, window, 1.0)
         _dct4(row, twiddles, roots, order, np.empty((2, size // 2)))
-    return padded.reshape(len(signals), -1, size)
+    return signals.reshape(len(signals), -1, size)
 
 
 def inverse(spectra: Array) -> Array:
