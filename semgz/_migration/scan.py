@@ -22,10 +22,12 @@ class Scan:
 
 
 def scan(source: Path, target: Path) -> Scan:
-    """All but the target. No link to a folder is followed, so none can loop."""
+    """All but the target; both paths are resolved. No link to a folder is followed, so none can loop."""
     with os_errors(source, SourceError):
         found, folders = Scan({ROOT: described(ROOT, "folder", source.stat())}), [ROOT]
         target_status = target.stat() if target.exists() else None
+    if target.is_relative_to(source):
+        found.warnings.append(f"{target}: is inside the source; move it out before you delete the source")
     while folders:
         folder = folders.pop()
         try:
@@ -39,7 +41,6 @@ def scan(source: Path, target: Path) -> Scan:
             try:
                 status = (source / path).lstat()
                 if target_status and os.path.samestat(status, target_status):
-                    found.warnings.append(f"{target}: is inside the source; move it out before you delete the source")
                     continue
                 found.entries[path] = _entry(source, path, status, found.warnings)
             except OSError as error:
@@ -80,7 +81,7 @@ def _entry(source: Path, path: str, status: os.stat_result, warnings: list[str])
         return described(path, "special", status)
     link = os.readlink(place)  # noqa: PTH115 - a Path would tidy the link's text
     end = Path(os.path.realpath(place))
-    if os.path.exists(end) and not end.is_relative_to(source.resolve()):  # noqa: PTH110 - it never raises
+    if os.path.exists(end) and not end.is_relative_to(source):  # noqa: PTH110 - it never raises
         if end.is_file():  # Its content would otherwise be nowhere in the target.
             return described(path, "file", end.stat())
         warnings.append(f"{place}: leads out of the source, so only the link is kept; migrate {end} on its own")

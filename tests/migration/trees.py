@@ -1,0 +1,47 @@
+"""Small databases, and what a tree holds."""
+
+import csv
+import os
+
+import numpy as np
+
+from tests.signals import counts
+
+
+def trial(path, seed=0, rows=1500, names=("biceps", "triceps")):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    table = np.column_stack([np.arange(rows) / 1000, counts(rows, len(names), seed=seed)])
+    formats = ["%.3f", *["%d"] * len(names)]
+    np.savetxt(path, table, formats, ",", header=",".join(["time", *names]), comments="")
+    return path
+
+
+def note(path, text="The left electrode came loose.\n"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    return path
+
+
+def wfdb_record(folder, name="rec", signal_file="rec.dat", seed=0):
+    (folder / signal_file).write_bytes(counts(3000, seed=seed).astype("<i2").tobytes())
+    return note(folder / f"{name}.hea", f"{name} 1 1000 3000\n{signal_file} 16 200/mV 16 0 0 0 0 EMG\n")
+
+
+def tree(root):
+    """Each path's content or link, time and permissions."""
+
+    def facts(path):
+        status = path.lstat()
+        content = os.readlink(path) if path.is_symlink() else path.is_file() and path.read_bytes()  # noqa: PTH115
+        return content, status.st_mtime_ns, status.st_mode
+
+    return {path.relative_to(root).as_posix(): facts(path) for path in root.rglob("*")}
+
+
+def catalogue(folder):
+    with (folder / "semgz-catalogue.csv").open(encoding="utf-8-sig", newline="") as file:
+        return {row["path"]: row for row in csv.DictReader(file)}
+
+
+def codes(verdict):
+    return sorted(issue.code for issue in verdict.issues)
