@@ -16,7 +16,7 @@ _SMALLEST_POWER = 1e-6
 _REACH = 4.0
 """θ stays within this factor of where it began."""
 _FIRST_LOSS = 1.0
-"""θ may always rise to this. Far below it, whole codes come out exact, whatever error is allowed."""
+"""Far below this θ, whole codes come out exact. So θ may rise to it, while there is error left for a block to spend."""
 _PRIOR_SHARE = 0.05
 """The model counts as having been right for this share of the signal, so that the first blocks cannot upset it."""
 
@@ -50,8 +50,9 @@ class Steering:
         self._expected += float(expected[0])
         prior = _PRIOR_SHARE * self._allowed + _SMALLEST_POWER
         to_come = float(expected[1:].sum()) * (self._spent + prior) / (self._expected + prior)
-        wanted = self.power * (self._allowed - self._spent) / (to_come + _SMALLEST_POWER)
-        self.power = min(max(wanted, self._first_power / _REACH), max(self._first_power * _REACH, _FIRST_LOSS))
+        left = self._allowed - self._spent
+        ceiling = max(self._first_power * _REACH, min(_FIRST_LOSS, 2 * left / float(self._sizes[0])))
+        self.power = min(max(self.power * left / (to_come + _SMALLEST_POWER), self._first_power / _REACH), ceiling)
 
 
 def _block_sums(image: Array, block_shape: tuple[int, int]) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 
 from semgz._jit import inline, search_kernel
 from semgz._model import Array
-from semgz.codecs.mmp.dictionary import Dictionary
+from semgz.codecs.mmp.dictionary import Dictionary, size_of
 from semgz.codecs.mmp.matching import Prices, best_pattern, update_prices
 from semgz.codecs.mmp.prediction import MODES, PLANAR, UNKNOWN, predict
 from semgz.codecs.mmp.symbols import symbol_bits
@@ -159,11 +159,25 @@ def _lies_in(node: int, outer: int) -> bool:
     return 0 <= down <= NODE_ROWS[outer] - NODE_ROWS[node] and 0 <= across <= NODE_COLUMNS[outer] - NODE_COLUMNS[node]
 
 
+@inline
+def _best_value(prices: Array, value: float) -> tuple[float, int]:
+    """`best_pattern` for scale 0, which holds every value in order, so that only those nearby need a look."""
+    value += len(prices) // 2
+    best = min(max(int(value + 0.5), 0), len(prices) - 1)
+    least = (value - best) ** 2 + prices[best]
+    reach = int(least**0.5) + 1
+    for slot in range(max(best - reach, 0), min(best + reach + 1, len(prices))):
+        cost = (value - slot) ** 2 + prices[slot]
+        if cost < least:
+            least, best = cost, slot
+    return least, best
+
+
 @search_kernel
 def _prune_residue(search: Search, prediction: Array, predicted: int, plan: Plan, costs: Array) -> float:
     """The optimal tree for the residue of one node, by equations 3 and 4, and its cost."""
     residue, pattern = np.zeros((SIDE, SIDE), np.float32), np.empty(SIDE * SIDE, np.float32)
-    target = search.target[_extent(predicted)]
+    target, value_prices = search.target[_extent(predicted)], search.prices.patterns[0][: size_of(search.dictionary, 0)]
     for y in range(target.shape[0]):
         for x in range(target.shape[1]):
             residue[NODE_TOP[predicted] + y, NODE_LEFT[predicted] + x] = target[y, x] - prediction[y, x]
@@ -174,7 +188,10 @@ def _prune_residue(search: Search, prediction: Array, predicted: int, plan: Plan
             for x in range(NODE_COLUMNS[node]):
                 pattern[y * NODE_COLUMNS[node] + x] = residue[NODE_TOP[node] + y, NODE_LEFT[node] + x]
         flag_prices = search.flag_prices[OPEN if node == predicted else PREDICTED, NODE_SCALE[node]]
-        cost, plan.slots[node] = best_pattern(search.dictionary, search.prices, NODE_SCALE[node], pattern)
+        if NODE_SCALE[node] == 0:
+            cost, plan.slots[node] = _best_value(value_prices, np.float64(pattern[0]))
+        else:
+            cost, plan.slots[node] = best_pattern(search.dictionary, search.prices, NODE_SCALE[node], pattern)
         costs[node], plan.flags[node] = cost + flag_prices[LEAF], LEAF
         for flag in range(VERTICAL, HORIZONTAL + 1):
             _split_if_cheaper(node, flag, flag_prices, costs, plan.flags)

@@ -81,3 +81,7 @@ def test_rest_with_one_spike_round_trips(codec):
 
 def test_the_same_request_gives_the_same_bytes(codec):
     assert round_trip(codec, counts(1500), 9)[0].bitstream == round_trip(codec, counts(1500), 9)[0].bitstream
+
+
+def test_an_allowance_too_small_for_one_wrong_code_is_not_spent(codec):
+    assert round_trip(codec, counts(2000, amplitude=10), 0.01)[1] == 0
