@@ -1,19 +1,22 @@
 """The numba settings that every kernel shares.
 
 Kernels must also run with `NUMBA_DISABLE_JIT=1`, where an int32 element stays an int32: widen with `int64(...)`
-before arithmetic. Numba's cache watches only a kernel's own file, so after editing a helper that another file
-calls, delete the `__pycache__` folders.
+before arithmetic.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from semgz._model import Progress
@@ -24,12 +27,33 @@ int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """Widens or truncates to 64 bits. Type checkers see a plain `int`, as a kernel does."""
 
 
+class _Cache(FunctionCache):
+    """Numba's cache, with two changes. If its insides have moved, it works as it always did."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba first imports all that compiling needs, which takes longer than packing a small file."""
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:
+            return super().load_overload(sig, target_context)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba watches only a kernel's own file, but a kernel also holds steps from the files around it."""
+        folder = Path(self._py_func.__code__.co_filename).parent
+        return super()._index_key(sig, codegen), _last_change(folder), _last_change(Path(__file__).with_name("entropy"))
+
+
+@cache
+def _last_change(folder: Path) -> int:
+    return max((path.stat().st_mtime_ns for path in folder.glob("*.py")), default=0)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 @contextmanager

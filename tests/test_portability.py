@@ -25,7 +25,7 @@ def test_decoded_values_do_not_depend_on_the_machine(setting, tmp_path):
     write(paths[2], emg(1500, 5, coupling=3.0), prd=0.01, codec="transform")
     write(paths[3], counts(1500, 4, coupling=3.0), max_error=3, codec="transform")
     name, value = setting.split("=")
-    found = run_python(DECODE, *paths, env=os.environ | {name: value}).split()
+    found = run_python(DECODE, *paths, env=os.environ | {name: value, "NUMBA_CACHE_DIR": str(tmp_path)}).split()
     assert found == [hashlib.sha256(read(path).tobytes()).hexdigest() for path in paths]
 
 

@@ -131,8 +131,7 @@ def info(
     json: options.Json = False,
 ) -> None:
     """Show an archive's source, channels, codecs and loss."""
-    found = semgz.info(archive, side_info=side_info)
-    say_json(found) if json else reports.described(found, side_info)
+    reports.show_info(archive, side_info, json)
 
 
 def verify(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import semgz
-from semgz_cli.terminal import counted, figure, say, say_table, size
+from semgz_cli.terminal import counted, figure, say, say_json, say_table, size
 
 _FIDELITY = {
     "bytes": "restores byte for byte",
@@ -29,7 +29,11 @@ def packed(report: semgz.Info) -> None:
         say(f"  residual layer: {size(report.residual_bytes)}, where the codec alone could not meet the bound")
 
 
-def described(found: semgz.Info, side_info: bool) -> None:
+def show_info(archive: str | Path, side_info: bool, json: bool) -> None:
+    found = semgz.info(archive, side_info=side_info)
+    if json:
+        say_json(found)
+        return
     rate = f", {found.bits_per_sample:.3g} bits a sample, CF {found.cf:.1f}%" if found.bits_per_sample else ""
     files = ", ".join(file["name"] for file in found.source_files)
     lines = {

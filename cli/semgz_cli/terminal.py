@@ -5,13 +5,18 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+import os
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any
 
+import semgz
+
+_FAILED, _WRONG_USAGE, _INTERRUPTED = 1, 2, 130
 _QUIET_SECONDS = 0.3
 _COMPILING = "compiling for this machine, which takes up to half a minute and happens only once"
 
@@ -31,6 +36,28 @@ def warn(message: str) -> None:
 
 def complain(message: object) -> None:
     print(f"error: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with each failure that a user can cause ending as one line and a status."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except semgz.SemgzError as error:
+            complain(error)
+            raise SystemExit(_WRONG_USAGE if isinstance(error, semgz.UsageError) else _FAILED) from None
+        except BrokenPipeError:  # The reader, such as `head`, has had enough.
+            os._exit(_FAILED)
+        except MemoryError:
+            complain("out of memory; try fewer threads or jobs")
+            raise SystemExit(_FAILED) from None
+        except KeyboardInterrupt:
+            complain("interrupted; no unfinished file was kept")
+            os._exit(_INTERRUPTED)  # The files are tidied by now, and a worker's kernel may have seconds left to run.
+
+    return run
 
 
 def say_json(value: Any) -> None:

@@ -44,6 +44,16 @@ def test_the_main_job(folder):
     assert (folder / "back.csv").read_bytes() == (folder / "trial.csv").read_bytes()
 
 
+@pytest.mark.parametrize(
+    "arguments", [["trial.csv.semgz"], ["--json", "trial.csv.semgz", "--side-info"], ["missing"]], ids=str
+)
+def test_the_quick_way_into_info_ends_as_the_usual_one(arguments):
+    semgz("pack", "trial.csv")
+    quick = subprocess.run(command("info", *arguments), capture_output=True, text=True)
+    usual = semgz("info", *arguments, status=quick.returncode)
+    assert (quick.stdout, quick.stderr) == (usual.stdout, usual.stderr)
+
+
 def test_lossy_packing_lists_what_lost_precision():
     packed = semgz("pack", "trial.csv", "--prd", 8, "--exact", "triceps").stdout
     assert "): biceps\n  exact: time, triceps, button" in packed
