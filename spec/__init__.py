@@ -1,0 +1,1 @@
+"""The pages that define the format, and a decoder written from them."""

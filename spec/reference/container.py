@@ -1,0 +1,204 @@
+"""container.md: the HDF5 objects, their checksums, and the three steps that decode a chunk."""
+
+import dataclasses
+import json
+import math
+import zlib
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from . import codec_predictive, codec_transform
+from .entropy import Fields, unsqueeze
+from .grid import Grid
+from .notation import Block, Reals, Refused, clamp, must, within
+
+CODECS = {"predictive": codec_predictive.decode, "transform": codec_transform.decode}
+CHECKED_BY_MANIFEST = ("channels", "chunks", "side_info", "column_permutations", "bit_allocations")
+WIDE_TYPES = ("i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8")
+DTYPES = ("|b1", "|i1", "|u1", *(order + kind for order in "<>" for kind in WIDE_TYPES))
+
+
+@dataclass
+class Channel:
+    """A row of `/channels`, and its entry in the manifest's `missing`."""
+
+    name: str
+    unit: str
+    rate: float
+    sample_count: int
+    dtype: str
+    kind: int
+    bits: int
+    gain: float
+    offset: float
+    track: int
+    prd: float
+    max_error: float
+    missing: int | None = None
+
+    @property
+    def coded_type(self) -> np.dtype:
+        return np.dtype("u1" if self.dtype == "|b1" else "<" + self.dtype[1:])
+
+    def physical(self, raw: np.ndarray) -> Reals:
+        """Raw values in the channel's unit."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = raw.astype(np.float64)
+            if (self.gain, self.offset) != (1, 0):
+                values = values * self.gain + self.offset
+        if self.missing is not None:
+            values[raw == self.missing] = np.nan
+        return values
+
+
+@dataclass
+class Chunk:
+    """A row of `/chunks`, and its payload."""
+
+    track: int
+    codec: str
+    sample_count: int
+    grid_size: int
+    bitstream_size: int
+    residual_size: int
+    crc32: int
+    payload: bytes = b""
+
+    def sections(self) -> tuple[bytes, bytes, bytes]:
+        """The grids, the bitstream and the residual."""
+        must(zlib.crc32(self.payload) == self.crc32, "a chunk fails its CRC", "checksum")
+        fields = Fields(self.payload)
+        return fields.take(self.grid_size), fields.take(self.bitstream_size), fields.take(self.residual_size)
+
+    def grids(self, channels: list[Channel]) -> list[Grid]:
+        fields = Fields(self.sections()[0])
+        grids = [Grid(fields, channel.coded_type, self.sample_count) for channel in channels]
+        fields.end()
+        return grids
+
+    def codes(self, C: int) -> Block:
+        _, bitstream, residual = self.sections()
+        must(self.codec in CODECS, f"this decoder lacks the codec {self.codec!r}", "unknown-codec")
+        codes = CODECS[self.codec](bitstream, C, self.sample_count)
+        if residual:
+            fields = Fields(residual)
+            steps = [within(fields.uvarint(), 0, 2**34) for _ in range(C)]
+            counts = codec_predictive.decode(fields.rest(), C, self.sample_count)
+            for c, step in enumerate(steps):
+                for t, count in enumerate(counts[c]):
+                    codes[c][t] = clamp(codes[c][t] + ((count * step + 128) >> 8), -(2**26), 2**26)
+        return codes
+
+
+class Archive:
+    """An archive, read whole. Opening checks everything but the chunks' payloads, which `raw` checks."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            data = path.read_bytes()
+        except OSError as error:
+            raise Refused("unreadable", str(error)) from error
+        must(data[:11] == b"\x89HDF\r\n\x1a\n\x02\x08\x08", "it lacks the HDF5 superblock", "not-an-archive")
+        must(len(data) >= max(int.from_bytes(data[28:36], "little"), 48), "it is cut short", "truncated")
+        try:
+            with h5py.File(BytesIO(data)) as file:
+                self.read_objects(file, data)
+        except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
+            raise Refused("malformed", f"an object, member or key is missing or broken: {error}") from error
+
+    def read_objects(self, file: h5py.File, data: bytes) -> None:
+        must(file.attrs.get("format") == b"semgz", "its format is not semgz", "not-an-archive")
+        major, minor = self.version = tuple(file.attrs["format_version"].tolist())
+        must(major == 1, f"its version is {major}.{minor}", "unsupported-version")
+
+        manifest = stored(file, data, "manifest")
+        must(zlib.crc32(manifest) == file.attrs["manifest_crc32"], "the manifest fails its CRC", "checksum")
+        self.manifest = json.loads(manifest.rstrip(b"\0").decode("ascii"))
+        for name in CHECKED_BY_MANIFEST:
+            crc = int(self.manifest["crc32"][name], 16)
+            must(zlib.crc32(stored(file, data, name)) == crc, f"/{name} fails its CRC", "checksum")
+
+        self.channels = [Channel(**row) for row in rows(file["channels"], Channel)]
+        self.chunks = [Chunk(**row) for row in rows(file["chunks"], Chunk)]
+        for index, missing in self.manifest.get("missing", {}).items():
+            self.channels[within(int(index), 0, len(self.channels) - 1)].missing = missing
+        self.check_tables()
+
+        bitstreams = Fields(stored(file, data, "bitstreams"))
+        for chunk in self.chunks:
+            chunk.payload = bitstreams.take(chunk.grid_size + chunk.bitstream_size + chunk.residual_size)
+        bitstreams.end()
+        self.read_parts(Fields(stored(file, data, "skeleton")))
+
+    def check_tables(self) -> None:
+        must(len(self.channels) <= 16384, "it has more than 16,384 channels", "limit")
+        for channel in self.channels:
+            must(channel.sample_count <= 2**40, "a channel has more than 2^40 samples", "limit")
+            must(channel.dtype in DTYPES, f"{channel.dtype!r} is not a type of raw values")
+            must(math.isnan(channel.rate) or 0 < channel.rate < math.inf, "a rate is not finite and above 0")
+            held = sum(chunk.sample_count for chunk in self.chunks if chunk.track == channel.track)
+            must(held == channel.sample_count, "a track's chunks do not add up to its channels' length")
+            channel.kind = channel.kind if channel.kind <= 5 else 2
+        for chunk in self.chunks:
+            samples = len(self.track(chunk.track)) * chunk.sample_count
+            must(samples >= 1, "a chunk has no channel or no sample")
+            must(samples <= 2**23, "a chunk has more than 2^23 samples", "limit")
+
+    def read_parts(self, skeleton: Fields) -> None:
+        def part(size: int, crc: int) -> bytes:
+            data = skeleton.take(within(size, 0, 2**63))
+            must(zlib.crc32(data) == crc, "a part of /skeleton fails its CRC", "checksum")
+            return data
+
+        self.annotations: list[tuple[float, float | None, str]] = []
+        self.metadata: dict[str, Any] = {}
+        if "details" in self.manifest:
+            details = json.loads(unsqueeze(part(*self.manifest["details"])))
+            self.annotations = [(onset, duration, text) for onset, duration, text in details["annotations"]]
+            self.metadata = details["metadata"]
+        for size, crc in self.manifest.get("skeleton", []):
+            part(size, crc)
+        skeleton.end()
+
+    def track(self, number: int) -> list[Channel]:
+        return [channel for channel in self.channels if channel.track == number]
+
+    def raw(self) -> list[np.ndarray]:
+        """Every channel's raw values."""
+        pieces = [[np.empty(0, channel.coded_type)] for channel in self.channels]
+        for chunk in self.chunks:
+            indices = [i for i, channel in enumerate(self.channels) if channel.track == chunk.track]
+            for i, grid, codes in zip(
+                indices, chunk.grids(self.track(chunk.track)), chunk.codes(len(indices)), strict=True
+            ):
+                pieces[i].append(grid.values(codes))
+        return [np.concatenate(pieces[i]).astype(channel.dtype) for i, channel in enumerate(self.channels)]
+
+
+def stored(file: h5py.File, data: bytes, name: str) -> bytes:
+    """A dataset's bytes as they lie in the file."""
+    must(name in file, f"/{name} is missing")
+    must(isinstance(file.get(name, getlink=True), h5py.HardLink), f"/{name} is a link", "unsafe")
+    dataset = file[name]
+    contiguous = dataset.id.get_create_plist().get_layout() == h5py.h5d.CONTIGUOUS
+    must(contiguous and not dataset.external, f"/{name} is not contiguous in this file", "unsafe")
+    size, start = dataset.size * dataset.id.get_type().get_size(), dataset.id.get_offset()
+    must(size <= 2**28 or name in ("skeleton", "bitstreams"), f"/{name} is larger than 256 MiB", "limit")
+    if size == 0:
+        return b""
+    must(start is not None and start + size <= len(data), f"/{name} does not lie in the file")
+    return data[start : start + size]
+
+
+def rows(table: h5py.Dataset, kind: type) -> list[dict[str, Any]]:
+    """The members of each row that the dataclass `kind` needs, found by name."""
+    names = [field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING]
+    return [
+        {name: row[name].decode() if isinstance(row[name], bytes) else row[name].item() for name in names}
+        for row in table[()]
+    ]

@@ -1,0 +1,43 @@
+"""README.md: the notation. Python's integers and floats already behave as it says, and `round` is its `rint`."""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Number = TypeVar("Number", int, float)
+Reals = NDArray[np.float64]
+Block = list[list[int]]  # a row of codes for each channel
+
+
+class Refused(Exception):
+    """An archive cannot be decoded. `code` is one of container.md's issue codes."""
+
+    def __init__(self, code: str, reason: str) -> None:
+        super().__init__(f"{code}: {reason}")
+        self.code = code
+
+
+def must(holds: object, rule: str, code: str = "malformed") -> None:
+    if not holds:
+        raise Refused(code, rule)
+
+
+def within(value: int, lowest: int, highest: int) -> int:
+    if not lowest <= value <= highest:
+        raise Refused("malformed", f"{value} is outside {lowest}..{highest}")
+    return value
+
+
+def clamp(x: Number, a: Number, b: Number) -> Number:
+    return min(max(x, a), b)
+
+
+def running_sums(terms: Iterable[float]) -> Reals:
+    """0, then the sum after each term. `sum` and `numpy.sum` would not do: neither adds reals plainly, in order."""
+    return np.cumsum([0.0, *terms])
+
+
+def total(terms: Iterable[float]) -> float:
+    return float(running_sums(terms)[-1])
