@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_CHANNELS = 12
-_DECIBELS_SHOWN = 90
+_FEWEST_DECIBELS, _MOST_DECIBELS = 20, 90
+_SOURCE_UNDERNEATH = {"color": "#a0a0a0", "linewidth": 2.2}
 
 
 def draw_panels(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
@@ -40,7 +41,7 @@ def draw_panels(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
         _label_row(row, summary)
         for axes in row:
             drawing.style_axes(axes)
-            axes.locator_params(axis="y", nbins=4)
+            axes.locator_params(axis="y", nbins=4 if count > 2 else 7)
     time_label, frequency_label = drawing.axis_labels(summaries)
     titles = [drawing.TITLES[role] if len(roles) > 1 else "Signal" for role in roles] + ["Power spectral density"]
     for top, bottom, title in zip(grid[0], grid[-1], titles, strict=True):
@@ -54,14 +55,15 @@ def draw_panels(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
 
 def _draw_spectra(axes: Axes, summary: Summary) -> None:
     for role, trace in summary.traces.items():
-        decibels, width = 10 * np.log10(trace.spectrum.density()), 1.5 if role == "source" else 0.8
-        axes.plot(trace.spectrum.frequencies, decibels, color=COLOURS[role], linewidth=width, label=role)
+        style = _SOURCE_UNDERNEATH if role == "source" else {"color": COLOURS[role], "linewidth": 0.8}
+        axes.plot(trace.spectrum.frequencies, 10 * np.log10(trace.spectrum.density()), label=role)[0].set(**style)
     low, high = axes.get_ylim()
-    axes.set(xlim=(0, (summary.channel.rate or 1) / 2), ylim=(max(low, high - _DECIBELS_SHOWN), high))
+    span = min(max(high - low, _FEWEST_DECIBELS), _MOST_DECIBELS)
+    axes.set(xlim=(0, (summary.channel.rate or 1) / 2), ylim=(high - span, high + 0.03 * span))
     axes.grid(color="#e6e6e6", linewidth=0.5)
     unit = summary.channel.unit or ""
-    squared = f"{unit}²" if unit.isalpha() else f"({unit})²" if unit else "1"
-    axes.set_ylabel(plain_text(f"dB re {squared}/Hz", 22) if summary.channel.rate else "dB", fontsize=SMALL)
+    squared = f"{unit}²" if unit.isalpha() else f"({unit})²"
+    axes.set_ylabel(plain_text(f"dB re {squared}/Hz", 22) if unit and summary.channel.rate else "dB", fontsize=SMALL)
     if np.isnan(summary.reference.spectrum.density()).all():
         axes.set(yticks=[], ylabel="")
         axes.text(0.5, 0.5, "no spectrum", transform=axes.transAxes, ha="center", size=SMALL, color=drawing.FAINT)
@@ -78,6 +80,9 @@ def _label_row(row: Sequence[Axes], summary: Summary) -> None:
             axes.set_ylim(min(limits), max(limits))
         row[1].tick_params(labelleft=False)
         largest = summary.meter.result().max_error
-        row[2].set(ylim=(-1.15 * largest, 1.6 * largest)) if largest else row[2].set(ylim=(-1, 1), yticks=[0])
+        if largest:
+            row[2].set_ylim(-1.15 * largest, 1.6 * largest)
+        else:
+            row[2].set(ylim=(-1, 1), yticks=[0])
         text = drawing.error_text(summary) + f", largest {largest:.3g} {channel.unit or ''}".rstrip() * bool(largest)
         row[2].text(0.99, 0.99, plain_text(text), transform=row[2].transAxes, ha="right", va="top", size=SMALL)

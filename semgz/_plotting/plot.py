@@ -118,7 +118,9 @@ def _caption(summaries: Sequence[Summary], total: int, timeline: Timeline) -> st
     else:
         parts += ["rate unknown"]
     if len(timeline.blocks) > 1:
-        parts.append("blocks joined at the dashes")
+        parts.append("blocks join at dashes")
+    if rates and timeline.joined_annotations():
+        parts.append("annotations in green")
     if drawing.shows_spread(summaries):
-        parts.append("light: minimum to maximum, dark: mean ± SD")
+        parts.append("light: range, dark: mean ± SD")
     return "  ·  ".join(parts)

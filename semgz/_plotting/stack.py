@@ -32,14 +32,16 @@ def draw_stack(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
     ratios = [3.2, 1] if len(roles) == 1 else [1, 1, 1, 0.45, 0.45, 0.45]
     panels = figure.subplots(1, len(ratios), width_ratios=ratios)
     time_label, frequency_label = drawing.axis_labels(summaries)
+    nyquist = max(summary.channel.rate or 1 for summary in summaries) / 2
     for over_time, spectra, role in zip(panels, panels[len(roles) :], roles, strict=False):
-        _draw_lanes(over_time, summaries, role)
-        nyquist = max(summary.channel.rate or 1 for summary in summaries) / 2
+        zoom = _error_zoom(summaries) if role == "error" else 1
+        _draw_lanes(over_time, summaries, role, zoom)
         levels, box = _levels(summaries, role, nyquist), (0, nyquist, count - 0.5, -0.5)
         image = spectra.imshow(
             levels, "viridis", aspect="auto", interpolation="nearest", extent=box, vmin=-_DECIBELS_SHOWN, vmax=0
         )
-        drawing.set_title(over_time, drawing.TITLES[role] if len(roles) > 1 else "Signal")
+        title = drawing.TITLES[role] if len(roles) > 1 else "Signal"
+        drawing.set_title(over_time, title + f", enlarged {zoom:,} times" * (zoom > 1))
         drawing.set_title(spectra, f"{role.title()} spectrum" if len(roles) > 1 else "Power spectral density")
         for axes, label in ((over_time, time_label), (spectra, frequency_label)):
             drawing.style_axes(axes)
@@ -56,11 +58,18 @@ def draw_stack(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
     return figure, [panels[0]]
 
 
-def _draw_lanes(axes: Axes, summaries: Sequence[Summary], role: str) -> None:
-    """All of a channel's traces have its source's scale, so that an error looks as large as it is."""
+def _error_zoom(summaries: Sequence[Summary]) -> int:
+    """The largest round factor under which every error stays in its lane."""
+    spans = [(s.meter.result().max_error, float(np.ptp(s.reference.envelope.limits()))) for s in summaries]
+    room = min((span / (2 * error) for error, span in spans if error), default=1)
+    return max((step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= room), default=1)
+
+
+def _draw_lanes(axes: Axes, summaries: Sequence[Summary], role: str, zoom: int) -> None:
+    """All of a channel's traces are scaled by its source's range, so that the errors of channels compare."""
     for lane, summary in enumerate(summaries):
         low, high = summary.reference.envelope.limits()
-        gain = -_LANE_FILLED / (high - low if high - low > 1e-150 else 1)
+        gain = -zoom * _LANE_FILLED / (high - low if high - low > 1e-150 else 1)
         drawing.draw_trace(axes, summary, role, gain, lane - (0 if role == "error" else gain * (low + high) / 2))
     axes.set_xlim(drawing.time_limits(summaries))
 

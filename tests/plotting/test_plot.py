@@ -1,0 +1,130 @@
+import subprocess
+import sys
+
+import matplotlib.image
+import numpy as np
+import pytest
+from matplotlib.text import Text
+from typer.testing import CliRunner
+
+import semgz
+from semgz._model import Annotation, Details
+from semgz._plotting import plot as plotting
+from semgz._plotting.figures import new_figure, plain_text, save_figure
+from semgz_cli.main import app
+from tests.formats.export.converting import channel, made
+from tests.signals import counts, prd
+
+
+@pytest.fixture
+def draw(tmp_path, monkeypatch):
+    """Plots a recording, and gives the figure in place of saving it."""
+
+    def draw(recording, *, loss=None, **options):
+        figures = []
+        monkeypatch.setattr(plotting, "save_figure", lambda figure, *_: figures.append(figure))
+        semgz.write(tmp_path / "a.semgz", recording, prd=loss, force=True)
+        semgz.plot(tmp_path / "a.semgz", **options)
+        return figures[0]
+
+    return draw
+
+
+@pytest.fixture
+def archive(tmp_path):
+    semgz.write(tmp_path / "a.semgz", semgz.Recording.from_array(counts(3000, 2), 1000, names=["TA", r"$\x$ 筋"]))
+    return tmp_path / "a.semgz"
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_the_command_writes_beside_the_archive_and_never_overwrites_unasked(archive):
+    picture, run = (
+        archive.with_name("a.semgz.png"),
+        lambda *more: CliRunner().invoke(app, ["plot", str(archive), *more]),
+    )
+    picture.write_text("mine")
+    refused = run()
+    assert (refused.exit_code, "--force" in refused.stderr, picture.read_text()) == (1, True, "mine")
+    done = run("--force", "--channels", "1,TA", "--start", "1", "--against", str(archive))
+    assert (done.exit_code, done.stdout.strip()) == (0, str(picture))
+    assert matplotlib.image.imread(picture).std() > 0.05
+    assert run("-o", str(archive.with_name("a.docx"))).exit_code == 2
+
+
+def test_pyplot_is_never_loaded(archive):
+    code = "import sys, semgz; semgz.plot(sys.argv[1]); sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code, archive]).returncode == 0
+
+
+@pytest.mark.parametrize(("suffix", "signature"), [(".pdf", b"%PDF"), (".SVG", b"<?xml"), (".jpg", b"\xff\xd8")])
+def test_the_extension_chooses_the_format(tmp_path, suffix, signature):
+    save_figure(new_figure(1, 1), tmp_path / f"a{suffix}", force=False)
+    assert (tmp_path / f"a{suffix}").read_bytes().startswith(signature)
+
+
+@pytest.mark.parametrize("name", ["$x$", r"$\nonsense{$", r"a\$b$c$", "[red]=A1"])
+def test_a_name_is_drawn_as_it_is(tmp_path, name):
+    figure = new_figure(2, 1)
+    figure.text(0, 0, plain_text(name))
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        save_figure(figure, tmp_path / "a.svg", force=False)
+    assert f">{name}</text>" in (tmp_path / "a.svg").read_text()
+
+
+def test_the_chosen_seconds_of_the_chosen_channel_are_drawn(draw):
+    samples = counts(5000, 2)
+    figure = draw(semgz.Recording.from_array(samples, 1000), channels="ch2", start=1, stop=2)
+    np.testing.assert_array_equal(
+        figure.axes[0].lines[0].get_data(), [np.arange(1000, 2000) / 1000, samples[1000:2000, 1]]
+    )
+    assert (figure.axes[0].get_xlim(), figure.axes[1].get_xlim()) == ((1, 2), (0, 500))
+
+
+def test_a_long_recording_is_few_points_that_keep_a_single_spike(draw):
+    samples = counts(600_000)
+    samples[345_678] = 30_000
+    points = draw(semgz.Recording.from_array(samples, 1000)).axes[0].collections[0].get_paths()[0].vertices
+    assert len(points) < 3000
+    assert points[points[:, 1].argmax()] == pytest.approx([345.678, 30_000], abs=0.5)
+
+
+@pytest.mark.parametrize("count", [2, 64])
+def test_against_a_source_each_channel_has_its_name_and_prd(draw, tmp_path, count):
+    np.save(tmp_path / "source.npy", samples := counts(2000, count))
+    shown = "\n".join(texts(draw(semgz.Recording.from_array(samples, 2000), loss=10, against=tmp_path / "source.npy")))
+    for number, error in enumerate(prd(samples, semgz.read(tmp_path / "a.semgz").read()), 1):
+        assert f"ch{number}\n" in shown
+        assert f"PRD {error:.3g}%" in shown
+
+
+@pytest.mark.parametrize("repeats", [1, 3])
+def test_flat_missing_vast_and_short_channels_are_drawn_without_a_warning(draw, repeats):
+    sparse = np.where(np.arange(6000) % 500, np.nan, 1.0)
+    awkward = [np.zeros(6000), np.full(6000, np.nan), sparse, np.array([1e308, -1e308, np.inf, 1e-320]), np.ones(1)]
+    recording = semgz.Recording(made(*(channel(values, "x", None) for values in awkward * repeats)), Details())
+    figure = draw(recording, against=recording)
+    figure.draw_without_rendering()
+    assert {"Sample", "Cycles per sample", "exact"} <= {*texts(figure)}
+
+
+def test_rates_share_one_time_axis_with_events_on_the_joined_blocks(draw):
+    fast, times = counts(4000)[:, 0], channel(np.arange(4000) / 1000, "t", kind="time")
+    details = Details((Annotation(61, None, "lift"),), {"blocks": [[0, 0], [2, 60]]})
+    figure = draw(semgz.Recording(made(times, channel(fast), channel(fast[:200], "ACC", 50.0)), details))
+    assert [axes.get_xlim() for axes in figure.axes] == [(0, 4), (0, 500), (0, 4), (0, 25)]
+    assert [text.xy[0] for text in figure.axes[0].texts if text.get_text() == "lift"] == [3]
+
+
+def test_another_recording_is_refused_as_the_source(archive):
+    with pytest.raises(semgz.SemgzError, match="1 channels and 10 samples"):
+        semgz.plot(archive, against=semgz.Recording.from_array(np.arange(10), 1000))
+    assert list(archive.parent.iterdir()) == [archive]
+
+
+def test_a_missing_matplotlib_is_named_with_its_install_command(archive, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(semgz.SemgzError, match=r"pip install .*\[plot\]"):
+        semgz.plot(archive)
