@@ -50,16 +50,13 @@ class Row:
 
 def parse(data: bytes, C: int, n: int) -> list[Row]:
     fields = Fields(data)
-    settings, changes, coefficients = lists = [Numbers(fields.integers(C * (512 + n // 64))) for _ in range(3)]
+    settings, changes, coefficients = [Numbers(fields.integers(C * (512 + n // 64))) for _ in range(3)]
     rows = []
     for c in range(C):
         mean, mode = within(fields.svarint(), -(2**27), 2**27 - 1), within(fields.uvarint(), 0, 4)
         stream = b"" if mode == CONSTANT else fields.blob()
         predictor = Predictor(settings, changes, coefficients, c, n) if mode == PREDICTED else None
         rows.append(Row(mean, mode, stream, predictor))
-    fields.end()
-    for numbers in lists:
-        numbers.end()
     return rows
 
 

@@ -42,10 +42,8 @@ class Header:
             layout.append((range(previous * N // 64, stop * N // 64), axes))
             previous = stop
         self.bands = [Band(bins, [numbers.take(C - j, -(2**20), 2**20) for j in range(axes)]) for bins, axes in layout]
-        numbers.end()
 
         self.streams = {c: fields.blob() for c in range(C) if self.width[c]}
-        fields.end()
 
 
 def decode(data: bytes, C: int, n: int) -> Block:

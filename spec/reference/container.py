@@ -118,7 +118,7 @@ class Archive:
 
         manifest = stored(file, data, "manifest")
         must(zlib.crc32(manifest) == file.attrs["manifest_crc32"], "the manifest fails its CRC", "checksum")
-        self.manifest = json.loads(manifest.rstrip(b"\0").decode("ascii"))
+        self.manifest = json.loads(manifest.decode("ascii"))
         for name in CHECKED_BY_MANIFEST:
             crc = int(self.manifest["crc32"][name], 16)
             must(zlib.crc32(stored(file, data, name)) == crc, f"/{name} fails its CRC", "checksum")

@@ -28,7 +28,7 @@ class Fields:
         return self.take(len(self.data) - self.position)
 
     def end(self) -> None:
-        must(not self.rest(), "bytes are left after the last field")
+        must(not self.rest(), "bytes are left where there must be none")
 
     def uvarint(self) -> int:
         value = 0
@@ -67,9 +67,6 @@ class Numbers:
     def one(self, lowest: int, highest: int) -> int:
         return self.take(1, lowest, highest)[0]
 
-    def end(self) -> None:
-        must(self.position == len(self.values), "a list has too many values")
-
 
 def unsqueeze(data: bytes) -> bytes:
     fields = Fields(data)
@@ -81,7 +78,7 @@ def unsqueeze(data: bytes) -> bytes:
         plain = stream.decompress(fields.rest(), size + 1)
     except lzma.LZMAError as error:
         raise Refused("malformed", "a squeezed field is not LZMA2") from error
-    must(len(plain) == size and stream.eof and not stream.unused_data, "a squeezed field has the wrong size")
+    must(len(plain) == size, "a squeezed field has the wrong size")
     return plain
 
 

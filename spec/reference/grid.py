@@ -80,7 +80,7 @@ class Decimals:
     def value(self, o: int) -> float:
         m = -o - 1 if o < 0 else o
         j = max((j for j, least in enumerate(self.least) if m >= least + self.shift[j]), default=0)
-        value = wrap(m - self.shift[j]) * self.down[j] / self.up[j]
+        value = abs(wrap(m - self.shift[j])) * self.down[j] / self.up[j]
         return -value if o < 0 else value
 
     def values(self, ordinals: list[int], dtype: np.dtype) -> np.ndarray:
