@@ -71,7 +71,7 @@ def _draw_spectra(axes: Axes, summary: Summary) -> None:
 
 def _label_row(row: Sequence[Axes], summary: Summary) -> None:
     channel = summary.channel
-    name = "\n".join(textwrap.wrap(plain_text(channel.name, 48), 18))
+    name = "\n".join(textwrap.wrap(plain_text(channel.name.removesuffix(f" ({channel.unit})"), 48), 18))
     unit = f"\n({plain_text(channel.unit, 16)})" if channel.unit else ""
     row[0].set_ylabel(name + unit, fontsize=NORMAL, rotation=0, ha="right", va="center")
     if "error" in summary.traces:

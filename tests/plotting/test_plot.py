@@ -1,4 +1,3 @@
-import subprocess
 import sys
 
 import matplotlib.image
@@ -40,7 +39,8 @@ def texts(figure):
     return [text.get_text() for text in figure.findobj(Text)]
 
 
-def test_the_command_writes_beside_the_archive_and_never_overwrites_unasked(archive):
+def test_the_command_needs_no_pyplot_and_never_overwrites_unasked(archive, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     picture, run = (
         archive.with_name("a.semgz.png"),
         lambda *more: CliRunner().invoke(app, ["plot", str(archive), *more]),
@@ -52,11 +52,6 @@ def test_the_command_writes_beside_the_archive_and_never_overwrites_unasked(arch
     assert (done.exit_code, done.stdout.strip()) == (0, str(picture))
     assert matplotlib.image.imread(picture).std() > 0.05
     assert run("-o", str(archive.with_name("a.docx"))).exit_code == 2
-
-
-def test_pyplot_is_never_loaded(archive):
-    code = "import sys, semgz; semgz.plot(sys.argv[1]); sys.exit('matplotlib.pyplot' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code, archive]).returncode == 0
 
 
 @pytest.mark.parametrize(("suffix", "signature"), [(".pdf", b"%PDF"), (".SVG", b"<?xml"), (".jpg", b"\xff\xd8")])

@@ -1,4 +1,4 @@
-"""MAT-files of level 5, uncompressed, which every MATLAB, Octave and SciPy reads.
+"""MAT-files of level 5, uncompressed so that they can be written a stretch at a time.
 
 Channels of one rate and length are the variables `data`, `fs`, `channel_names`, `units` and `kinds`. Several such sets
 are the structs `set1`, `set2` and so on, with those fields.

@@ -75,6 +75,12 @@ def test_values_that_the_counts_can_hold_are_not_rounded(tmp_path, name, values)
     np.testing.assert_allclose(read(tmp_path / name).signals[0].data, values, 0, 1e-10 * max(np.ptp(values), 1e-5))
 
 
+def test_the_physical_limits_are_never_equal(tmp_path):
+    convert(tmp_path / "a.edf", channel([1, 2], gain=1e-9, offset=1e17))
+    signal = read(tmp_path / "a.edf").signals[0]
+    assert signal.physical_min < 1e17 < signal.physical_max
+
+
 def test_counts_beyond_the_declared_range_do_not_clip(tmp_path):
     raw = np.array([-3000, 0, 5000], np.int16)
     convert(tmp_path / "a.edf", channel(raw, gain=-1000 / 4095, offset=0.1, bits=12))

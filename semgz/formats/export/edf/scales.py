@@ -97,9 +97,9 @@ def _keeping_levels(channel: Channel, extent: Extent, bits: int) -> Scale | None
     lowest, low_error = _best_end(min(low - shift, top - 2), -top, -declared, gain, offset)
     highest, high_error = _best_end(max(high - shift, lowest + 1), top - 1, declared - 1, gain, offset)
     error = max(low_error, high_error)
-    if error > _NEARLY_EXACT:
-        return None
     limits = spell(lowest * gain + offset), spell(highest * gain + offset)
+    if error > _NEARLY_EXACT or limits[0] == limits[1]:  # A vast offset can swallow the whole range.
+        return None
     return Scale(*limits, lowest, highest, None if is_float else shift, error * abs(gain) if error > _EXACT else 0.0)
 
 
