@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from semgz._archive import Archive
 from semgz._coding.decode import Forwards
 from semgz._errors import SourceError
+from semgz._files import PathLike
 from semgz._issues import Issue
 from semgz._measures import Measures, Meter
 from semgz._model import Array, Details, Progress, Samples, physical, sweep
-from semgz._restore import REDEFLATED, Counted, first_differences, restored_source
-from semgz._sources import settle
-from semgz.container.layout import Loss
+from semgz._restore import REDEFLATED, Counted, first_differences, read_options, restored_source
+from semgz._signals import Signals
+from semgz._sources import open_source, settle
+from semgz.container.layout import Loss, is_archive
 from semgz.container.reader import ArchiveReader
-from semgz.formats.contract import Source
+from semgz.formats.contract import ReadOptions, Source
 
 _MOST_LISTED = 50
 _ROUNDING = 1 + 1e-9
@@ -205,3 +208,28 @@ def _unequal(ours: Array, theirs: Array) -> Array:
     if ours.dtype == theirs.dtype:
         return np.asarray(ours.view(f"u{ours.itemsize}") != theirs.view(f"u{ours.itemsize}"))
     return np.asarray((ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs)))
+
+
+@contextmanager
+def open_counterpart(
+    reader: ArchiveReader, other: PathLike | Signals, threads: int
+) -> Iterator[tuple[Samples, Details]]:
+    """What an archive is compared with: a recording, another archive or a source file."""
+    if isinstance(other, Signals):
+        yield other._samples, other._details
+    elif is_archive(Path(other)):
+        with Archive(other, threads) as archive:
+            yield archive._samples, archive._details
+    else:
+        with _open_like(reader, Path(other)) as source:
+            yield source, source.details
+
+
+def _open_like(reader: ArchiveReader, path: Path) -> Source:
+    """As the archive's source was read, unless that does not fit this file, which may have been saved another way."""
+    with suppress(SourceError):
+        source = open_source(path, read_options(reader, None))
+        if [channel.n_samples for channel in source.channels] == [channel.n_samples for channel in reader.channels]:
+            return source
+        source.close()
+    return open_source(path, ReadOptions())

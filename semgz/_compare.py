@@ -13,14 +13,15 @@ from statistics import fmean
 from semgz._archive import Archive
 from semgz._coding.options import Coding
 from semgz._coding.survey import signal_indices, survey
-from semgz._errors import SourceError, TargetError, UsageError
+from semgz._errors import SourceError, TargetError
+from semgz._excerpt import Excerpt
 from semgz._files import PathLike
 from semgz._jit import announce_compiling
 from semgz._measures import Measures
 from semgz._model import Details, Progress, check_bits, check_number, find_channels, no_progress, sweep
 from semgz._pack import write
-from semgz._recording import Recording, excerpt
-from semgz._signals import Selection, Signals
+from semgz._recording import Recording, load
+from semgz._signals import Selection, Signals, name_of
 from semgz._sources import read, settle
 from semgz._verify import verify
 from semgz.codecs import CODECS
@@ -64,7 +65,8 @@ def compare(
     *,
     cf: Sequence[float] | None = None,
     channels: Selection = None,
-    seconds: float | None = None,
+    start: float | None = None,
+    stop: float | None = None,
     rate: float | None = None,
     bits: int | None = None,
     plot: PathLike | None = None,
@@ -74,20 +76,22 @@ def compare(
     """Pack a recording's signal channels losslessly, then with each codec at each compression factor.
 
     A codec may carry a layout, as in `hevc/burst`. By default all but the two slow MMP coders run, at CF 75, 80, 85
-    and 90. `seconds` takes only the recording's start. `plot` names a file for PRD against CF.
+    and 90. `start` and `stop` are in seconds. `plot` names a file for PRD against CF.
     """
     check_number("--rate", rate)
-    check_number("--seconds", seconds)
+    check_number("--start", start, zero=True)
+    check_number("--stop", stop)
     check_bits(bits)
     progress, codings = progress or no_progress, [Coding(), *_codings(codecs, cf or _PAPERS_FACTORS)]
     if plot is not None:
         from semgz._plotting.figures import check_plot_path
 
         check_plot_path(Path(plot), force)
-    name = "the recording" if isinstance(source, Signals) else str(source)
+    name = name_of(source)
     with announce_compiling(progress), tempfile.TemporaryDirectory() as folder:
         whole = source if isinstance(source, Signals) else read(source)
-        recording, trials = _signals_of(whole, name, channels, seconds, rate, bits), []
+        whole = load(whole._samples, settle(whole.channels, rate, bits), Details())
+        recording, trials = _signals_of(whole, name, channels, start, stop), []
         for done, coding in enumerate(codings):
             progress(coding.codec_name, done, len(codings))
             if not done or coding.codec != codings[done - 1].codec:
@@ -107,33 +111,22 @@ def _codings(codecs: Sequence[str] | None, factors: Sequence[float]) -> Iterator
         yield from (Coding(codec=codec, layout=layout or None, cf=factor) for factor in sorted(set(factors)))
 
 
-def _signals_of(
-    whole: Signals, name: str, wanted: Selection, seconds: float | None, rate: float | None, bits: int | None
-) -> Recording:
+def _signals_of(whole: Recording, name: str, wanted: Selection, start: float | None, stop: float | None) -> Recording:
     """Without the times and labels, which no codec may touch and the papers do not count."""
-    channels = settle(whole.channels, rate, bits)
-    indices = signal_indices(channels) if wanted is None else find_channels(channels, wanted)
-    profiles = survey(whole._samples, indices).items()
-    chosen = {
-        index: replace(channels[index], kind="emg")
-        for index, profile in profiles
-        if not profile.kind(channels[index].n_samples) and profile.can_lose(channels[index])
-    }
-    if not chosen:
+    channels = whole.channels
+    profiles = survey(whole._samples, signal_indices(channels) if wanted is None else find_channels(channels, wanted))
+    indices = [i for i, p in profiles.items() if not p.kind(channels[i].n_samples) and p.can_lose(channels[i])]
+    if not indices:
         raise SourceError(f"{name}: has no signal channel to compare the codecs on; name one with --channels")
-    if seconds is not None:
-        for index, channel in chosen.items():
-            if channel.rate is None:
-                raise UsageError(f"{name}: --seconds needs the sampling rate; give it with --rate")
-            chosen[index] = replace(channel, n_samples=min(channel.n_samples, round(seconds * channel.rate)))
-    return excerpt(whole._samples, chosen, Details())
+    excerpt = Excerpt(whole._samples, Details(), indices, start, stop)
+    return load(excerpt, [replace(channel, kind="emg") for channel in excerpt.channels], Details())
 
 
 def _warm_up(recording: Recording, coding: Coding, path: Path) -> None:
     """Load or compile the codec's kernels, so that the times are its own."""
-    first = {i: replace(c, n_samples=min(c.n_samples, _WARM_UP_SAMPLES)) for i, c in enumerate(recording.channels[:2])}
+    first = [replace(c, n_samples=min(c.n_samples, _WARM_UP_SAMPLES)) for c in recording.channels[:2]]
     with suppress(TargetError):
-        start = excerpt(recording._samples, first, Details())
+        start = load(recording._samples, first, Details())
         write(path, start, force=True, threads=1, codec=coding.codec, prd=coding.cf and 20)
 
 

@@ -93,7 +93,7 @@ def atomic_files(paths: Sequence[Path], force: bool) -> Iterator[list[BinaryIO]]
             file.close()
             _publish(partial, path, force)
         for folder in {path.parent for path in paths}:
-            _sync_folder(folder)
+            sync_folder(folder)
 
 
 @contextmanager
@@ -143,7 +143,7 @@ def _remove(path: Path) -> None:
         path.unlink()
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:

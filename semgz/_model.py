@@ -113,6 +113,11 @@ def physical(channel: Channel, raw: Array) -> Array:
     return values
 
 
+def listed(channels: Sequence[Channel]) -> str:
+    """The subject of a warning."""
+    return f"channel {channels[0].name!r}" + f" and {len(channels) - 1:,} more" * (len(channels) > 1)
+
+
 def raw_bytes(channels: Sequence[Channel]) -> float:
     """What a compression factor counts against: every sample at its converter's resolution, or else at 16 bits."""
     return sum((channel.bits or 16) * channel.n_samples for channel in channels) / 8
@@ -152,6 +157,6 @@ def find_channels(channels: Sequence[Channel], wanted: Iterable[str | int] | str
         elif isinstance(key, str) and key.isdecimal() and int(key[:9]) < len(names):
             indices.append(int(key))
         else:
-            listed = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
-            raise UsageError(f"there is no channel {key!r}; give an index below {len(names)}, or one of {listed}")
+            some = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+            raise UsageError(f"there is no channel {key!r}; give an index below {len(names)}, or one of {some}")
     return indices

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,16 +73,13 @@ class Recording(Signals):
         return cls(_Arrays(channels, list(table.T)), Details())
 
 
-def excerpt(
-    samples: Samples, chosen: Mapping[int, Channel], details: Details, warnings: Sequence[str] = ()
-) -> Recording:
-    """A copy in memory of the channels at some indices, each as long as its new description says."""
-    sources, channels = list(chosen), tuple(chosen.values())
+def load(samples: Samples, channels: Sequence[Channel], details: Details, warnings: Sequence[str] = ()) -> Recording:
+    """A copy in memory, with the channels described anew."""
     arrays = [np.empty(channel.n_samples, channel.dtype) for channel in channels]
-    for places, start, stop in sweep(channels):
-        for place, column in zip(places, samples.columns([sources[p] for p in places], start, stop), strict=True):
-            arrays[place][start:stop] = column
-    return Recording(_Arrays(channels, arrays), details, warnings)
+    for indices, start, stop in sweep(channels):
+        for index, column in zip(indices, samples.columns(indices, start, stop), strict=True):
+            arrays[index][start:stop] = column
+    return Recording(_Arrays(tuple(channels), arrays), details, warnings)
 
 
 def _as_table(samples: ArrayLike) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
@@ -10,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from semgz._errors import UsageError
+from semgz._files import PathLike
 from semgz._model import Annotation, Array, Channel, Details, Samples, channel_sets, find_channels, physical
 
 Selection: TypeAlias = Iterable[str | int] | str | int | None
@@ -92,6 +94,11 @@ class Signals(ABC):
             listed = "; ".join(describe_set(self.channels, members) for members in sets)
             raise UsageError(f"these channels differ in rate or length, so read one set at a time: {listed}")
         return indices
+
+
+def name_of(subject: PathLike | Signals) -> str:
+    """For messages."""
+    return "the recording" if isinstance(subject, Signals) else os.fspath(subject)
 
 
 def describe_set(channels: Sequence[Channel], members: Sequence[int]) -> str:

@@ -14,7 +14,7 @@ from semgz._errors import SourceError
 from semgz._files import PathLike, os_errors
 from semgz._limits import MAX_CHANNELS, MAX_NAME_BYTES
 from semgz._model import Channel, check_number
-from semgz._recording import Recording, excerpt
+from semgz._recording import Recording, load
 from semgz.container.layout import is_archive
 from semgz.formats.contract import ReadOptions, Source
 
@@ -31,11 +31,11 @@ def read(
     check_number("--rate", rate)
     if is_archive(Path(path)):
         with Archive(path) as archive:
-            return excerpt(archive._samples, dict(enumerate(settle(archive.channels, rate))), archive._details)
+            return load(archive._samples, settle(archive.channels, rate), archive._details)
     options = ReadOptions(separator=separator, decimal=decimal, encoding=encoding)
     with open_source(Path(path), options) as source, os_errors(path, SourceError):
-        channels = dict(enumerate(settle(source.channels, rate)))
-        return excerpt(source, channels, source.details, [*source.warnings, *source.doubts])
+        channels = settle(source.channels, rate)
+        return load(source, channels, source.details, [*source.warnings, *source.doubts])
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:

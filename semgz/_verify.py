@@ -6,25 +6,21 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import BinaryIO
 
-from semgz._against import Comparison
-from semgz._archive import Archive
+from semgz._against import Comparison, open_counterpart
 from semgz._coding.decode import Forwards, chunk_columns
-from semgz._errors import ArchiveError, SourceError, UsageError
+from semgz._errors import ArchiveError, UsageError
 from semgz._files import PathLike, os_errors, scratch_file
 from semgz._issues import Issue, Verdict
 from semgz._jit import announce_compiling
 from semgz._model import Progress, no_progress
-from semgz._restore import REDEFLATED, Counted, read_options, restore
-from semgz._signals import Signals
-from semgz._sources import open_source
+from semgz._restore import REDEFLATED, Counted, restore
+from semgz._signals import Signals, name_of
 from semgz._threads import ordered_map, thread_count
-from semgz.container.layout import is_archive
 from semgz.container.reader import ArchiveReader
-from semgz.formats.contract import ReadOptions, Source
 
 
 def verify(
@@ -56,7 +52,9 @@ def verify(
             issues = issues or list(map(Issue._of, _restore_faults(reader, threads, progress)))
             if issues or against is None:
                 return Verdict(path=name, issues=tuple(issues))
-            comparison = _compare(reader, against, threads, progress)
+            with open_counterpart(reader, against, threads) as (samples, details):
+                comparison = Comparison(reader, samples, details, name_of(against), None, threads, progress)
+                comparison.run(report=True)
             return Verdict(path=name, issues=tuple(comparison.issues), measures=tuple(comparison.measures))
     except ArchiveError as error:
         return Verdict(path=name, issues=(Issue._of(error),))
@@ -103,27 +101,3 @@ def _restore_faults(reader: ArchiveReader, threads: int, progress: Progress) -> 
         decoded = stack.enter_context(closing(Forwards(reader, threads)))
         restore(reader, Counted(decoded, "restoring", progress), files, None)
         return [] if reader.origin.skeleton == REDEFLATED else list(hash_mismatches(reader, files))
-
-
-def _open_like(reader: ArchiveReader, path: Path) -> Source:
-    """As the archive's source was read, unless that does not fit this file, which may have been saved another way."""
-    with suppress(SourceError):
-        source = open_source(path, read_options(reader, None))
-        if [channel.n_samples for channel in source.channels] == [channel.n_samples for channel in reader.channels]:
-            return source
-        source.close()
-    return open_source(path, ReadOptions())
-
-
-def _compare(reader: ArchiveReader, against: PathLike | Signals, threads: int, progress: Progress) -> Comparison:
-    with ExitStack() as stack:
-        name = "the recording" if isinstance(against, Signals) else os.fspath(against)
-        if not isinstance(against, Signals) and is_archive(Path(against)):
-            against = stack.enter_context(Archive(against, threads))
-        if isinstance(against, Signals):
-            comparison = Comparison(reader, against._samples, against._details, name, None, threads, progress)
-        else:
-            source = stack.enter_context(_open_like(reader, Path(against)))
-            comparison = Comparison(reader, source, source.details, name, None, threads, progress)
-        comparison.run(report=True)
-        return comparison

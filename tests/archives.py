@@ -68,7 +68,12 @@ def rename_codec(parts, name):
 
 
 def command(*arguments, setup="pass"):
-    return [sys.executable, "-c", f"from semgz_cli import __main__, terminal; {setup}; __main__.main()", *map(str, arguments)]
+    return [
+        sys.executable,
+        "-c",
+        f"from semgz_cli import __main__, terminal; {setup}; __main__.main()",
+        *map(str, arguments),
+    ]
 
 
 def run_python(code, *arguments, **options):

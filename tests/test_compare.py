@@ -24,7 +24,7 @@ def test_the_default_is_the_papers_table_without_the_slow_codecs(recording):
 
 
 def test_a_codec_that_cannot_is_a_row_that_says_why(recording, tmp_path):
-    trials = semgz.compare(recording, ["jpeg2000/eds"], cf=[70, 99], seconds=4, plot=tmp_path / "a.png")
+    trials = semgz.compare(recording, ["jpeg2000/eds"], cf=[70, 99], stop=4, plot=tmp_path / "a.png")
     assert [(trial.scheme, trial.prd is None) for trial in trials[1:]] == [
         ("jpeg2000/eds", False),
         ("jpeg2000/eds", True),

@@ -40,7 +40,7 @@ def test_the_bytes_do_not_depend_on_the_threads(options, tmp_path):
 def test_describing_loads_no_numba_and_reading_no_other_codecs_library(tmp_path):
     write(tmp_path / "a.semgz", counts(), prd=5)
     code = """
-import sys, semgz, semgz_cli.main
+import sys, semgz, semgz_cli.app
 heavy = {"numba", "av", "glymur", "pywt", "matplotlib"}
 semgz.info(sys.argv[1]), semgz.open(sys.argv[1]).channels
 print(sorted(heavy & set(sys.modules)))

@@ -29,7 +29,7 @@ def main() -> None:
 
         ending_cleanly(show_info)(archive=words[1], side_info="--side-info" in sys.argv, json="--json" in sys.argv)
     else:
-        from semgz_cli.main import app
+        from semgz_cli.app import app
 
         app(prog_name="semgz")
 

@@ -85,11 +85,9 @@ def unpack(
             help="Another extension converts: csv, edf, bdf, mat, npy, wav or h5.",
         ),
     ] = None,
-    channels: Annotated[
-        list[str] | None, Option("--channels", metavar="A,B", help="Convert only these, by name or by index from 0.")
-    ] = None,
-    start: Annotated[float | None, Option("--start", metavar="S", help="Convert from this second.")] = None,
-    stop: Annotated[float | None, Option("--stop", metavar="S", help="Convert up to this second.")] = None,
+    channels: options.Channels = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
     salvage: Annotated[bool, Option("--salvage", help="Go on past damage, and mark the gaps.")] = False,
     threads: options.Threads = None,
     force: options.Force = False,
@@ -101,7 +99,7 @@ def unpack(
             paths = semgz.unpack(
                 archive,
                 output,
-                channels=_split_names(archive, channels) if channels else None,
+                channels=options.channel_names(archive, channels),
                 start=start,
                 stop=stop,
                 salvage=salvage,
@@ -115,12 +113,6 @@ def unpack(
             warn(warning)
     for path in paths:
         say(str(path))
-
-
-def _split_names(archive: Path, given: list[str]) -> list[str]:
-    """A comma separates names, unless it is part of one."""
-    known = {channel.name for channel in semgz.info(archive).channels} if archive.is_file() else set()
-    return [name for text in given for name in ([text] if text in known else map(str.strip, text.split(",")))]
 
 
 def info(

@@ -23,10 +23,9 @@ def compare(
     cf: Annotated[
         list[float] | None, Option("--cf", metavar="PERCENT", help="May be repeated. By default, 75, 80, 85 and 90.")
     ] = None,
-    channels: Annotated[
-        list[str] | None, Option("--channel", metavar="CHANNEL", help="Use only this channel. May be repeated.")
-    ] = None,
-    seconds: Annotated[float | None, Option("--seconds", metavar="S", help="Use only the first seconds.")] = None,
+    channels: options.Channels = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
     rate: options.Rate = None,
     bits: options.Bits = None,
     plot: Annotated[Path | None, Option("--plot", metavar="FILE", help="Also draw PRD against CF.")] = None,
@@ -39,8 +38,9 @@ def compare(
             source,
             codecs,
             cf=cf,
-            channels=channels,
-            seconds=seconds,
+            channels=options.channel_names(source, channels),
+            start=start,
+            stop=stop,
             rate=rate,
             bits=bits,
             plot=plot,

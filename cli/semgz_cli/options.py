@@ -1,8 +1,11 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+
+import semgz
 
 _SOURCE, _LOSS = "Reading the source", "Loss (there is none unless you ask)"
 
@@ -42,6 +45,20 @@ Layout = Annotated[
 ]
 Exact = Annotated[list[str] | None, _option("--exact", "CHANNEL", "A channel to keep exact. May be repeated.", _LOSS)]
 
+Channels = Annotated[list[str] | None, _option("--channels", "A,B", "Only these, by name or by index from 0.")]
+Start = Annotated[float | None, _option("--start", "S", "Only from this second.")]
+Stop = Annotated[float | None, _option("--stop", "S", "Only up to this second.")]
+
 Threads = Annotated[int | None, _option("--threads", "N", "By default, one for each core, up to 8.")]
 Force = Annotated[bool, Option("--force", "-f", help="Replace an output that exists.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, one line for each result.")]
+
+
+def channel_names(file: Path, given: list[str] | None) -> list[str] | None:
+    """A comma separates names, unless an archive has a channel of just that name."""
+    if not given:
+        return None
+    known = (
+        {channel.name for channel in semgz.info(file).channels} if file.suffix == ".semgz" and file.is_file() else ()
+    )
+    return [name for text in given for name in ([text] if text in known else map(str.strip, text.split(",")))]

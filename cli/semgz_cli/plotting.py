@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 import semgz
 from semgz_cli import options
-from semgz_cli.archives import _split_names
 from semgz_cli.terminal import progress_bar, say
 
 
@@ -20,11 +19,9 @@ def plot(
     output: Annotated[
         str | None, Option("--output", "-o", metavar="FILE", help="png, pdf, svg, jpg or tif. By default, ARCHIVE.png.")
     ] = None,
-    channels: Annotated[
-        list[str] | None, Option("--channels", metavar="A,B", help="Draw only these, by name or by index from 0.")
-    ] = None,
-    start: Annotated[float | None, Option("--start", metavar="S", help="Draw from this second.")] = None,
-    stop: Annotated[float | None, Option("--stop", metavar="S", help="Draw up to this second.")] = None,
+    channels: options.Channels = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
     threads: options.Threads = None,
     force: options.Force = False,
 ) -> None:
@@ -34,7 +31,7 @@ def plot(
             archive,
             output,
             against=against,
-            channels=_split_names(archive, channels) if channels else None,
+            channels=options.channel_names(archive, channels),
             start=start,
             stop=stop,
             force=force,

@@ -18,8 +18,8 @@ from xarray.core import indexing
 
 from semgz._archive import Archive
 from semgz._model import Array, Channel, channel_sets
+from semgz._timeline import Timeline
 from semgz.formats.export.names import distinct
-from semgz.formats.export.timeline import Timeline
 
 
 class _LazySamples(BackendArray):

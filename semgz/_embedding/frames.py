@@ -7,8 +7,8 @@ from typing import Any
 from semgz._errors import import_extra
 from semgz._model import find_channels
 from semgz._signals import Selection, Signals
+from semgz._timeline import Timeline
 from semgz.formats.export.names import distinct
-from semgz.formats.export.timeline import Timeline
 
 
 def to_pandas(signals: Signals, channels: Selection, start: int, stop: int | None) -> Any:

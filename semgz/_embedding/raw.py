@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from semgz._errors import UsageError, import_extra
+from semgz._excerpt import require_rates
 from semgz._model import Channel, find_channels
 from semgz._signals import Selection, Signals
-from semgz.formats.export.excerpt import require_rates
+from semgz._timeline import Timeline
 from semgz.formats.export.names import distinct
-from semgz.formats.export.timeline import Timeline
 
 _VOLTAGE = re.compile(r"(k|m|milli|[uµμ]|micro|n|nano|)v(?:olts?)?")
 _VOLTS_IN = {"k": 1e3, "": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9}

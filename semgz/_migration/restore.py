@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from semgz._errors import ArchiveError, SemgzError
-from semgz._files import PathLike, _sync_folder, os_errors, refuse_existing
+from semgz._files import PathLike, os_errors, refuse_existing, sync_folder
 from semgz._migration import pools
 from semgz._migration.holdings import Held, Holdings, survey
 from semgz._migration.ledger import ROOT, Entry
@@ -188,7 +188,7 @@ class _Output:
     def finish_folders(self) -> None:
         """The deepest first, since a folder's permissions may shut out what it holds."""
         for path in sorted(self._folders, key=lambda path: (path != ROOT, len(path)), reverse=True):
-            _sync_folder(self.root / path)
+            sync_folder(self.root / path)
             entry = self._entries.get(path)
             if entry and entry.kind == "folder":
                 stamp(self.root / path, entry, entry.mode if path in self._made else None)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from semgz._errors import SemgzError, SourceError
-from semgz._files import PARTIAL_SUFFIX, _sync_folder, os_errors
+from semgz._files import PARTIAL_SUFFIX, os_errors, sync_folder
 from semgz._migration.catalogue import CATALOGUE_NAME, write_catalogue
 from semgz._migration.ledger import LEDGER_NAME, ROOT, Entry, Ledger, entries_line, read_ledger, write_ledger
 from semgz._migration.locks import LOCK_NAME
@@ -82,7 +82,7 @@ class Target:
                     self._clear_partials(but=staging)
                     yield staging
                 for folder in self._folders():
-                    _sync_folder(folder)
+                    sync_folder(folder)
                 write_catalogue(self.folder, self.entries.values())
                 write_ledger(self.folder, source, self.entries.values(), finished=True)
             except BaseException:

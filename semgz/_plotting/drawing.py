@@ -11,7 +11,7 @@ import numpy as np
 from semgz._model import Array
 from semgz._plotting.figures import plain_text
 from semgz._plotting.summaries import Summary
-from semgz.formats.export.timeline import Timeline
+from semgz._timeline import Timeline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from semgz._archive import Archive
+from semgz._against import open_counterpart
 from semgz._coding.decode import Forwards
-from semgz._errors import SemgzError, SourceError, UsageError
-from semgz._files import PathLike, os_errors
+from semgz._errors import SemgzError, UsageError
+from semgz._excerpt import Excerpt
+from semgz._files import PathLike
 from semgz._jit import announce_compiling
 from semgz._model import Channel, Details, Progress, Samples, check_number, find_channels, no_progress
 from semgz._plotting import drawing, panels
@@ -18,13 +19,10 @@ from semgz._plotting.figures import check_plot_path, plain_text, save_figure
 from semgz._plotting.stack import draw_stack
 from semgz._plotting.summaries import Summary, summarise
 from semgz._restore import Counted
-from semgz._signals import Selection, Signals
+from semgz._signals import Selection, Signals, name_of
 from semgz._threads import thread_count
-from semgz._verify import _open_like
-from semgz.container.layout import is_archive
+from semgz._timeline import Timeline
 from semgz.container.reader import ArchiveReader
-from semgz.formats.export.excerpt import Excerpt
-from semgz.formats.export.timeline import Timeline
 
 _MOST_CHANNELS = 512
 
@@ -65,7 +63,7 @@ def plot(
     figure, first_column = (panels.draw_panels if len(summaries) <= panels.MOST_CHANNELS else draw_stack)(summaries)
     if summaries[0].channel.rate:
         drawing.mark_events(first_column, timeline)
-    title = Path(archive).name + ("" if against is None else f" against {Path(_name(against)).name}")
+    title = Path(archive).name + ("" if against is None else f" against {Path(name_of(against)).name}")
     drawing.set_heading(figure, plain_text(title, 100), _caption(summaries, total, timeline))
     save_figure(figure, path, force)
     return path
@@ -86,19 +84,8 @@ def _choose(channels: Sequence[Channel], wanted: Selection) -> list[int]:
     return indices
 
 
-def _name(against: PathLike | Signals) -> str:
-    return "the recording" if isinstance(against, Signals) else os.fspath(against)
-
-
 def _open_against(reader: ArchiveReader, against: PathLike | Signals, threads: int, stack: ExitStack) -> Samples:
-    name = _name(against)
-    stack.enter_context(os_errors(name, SourceError))
-    if isinstance(against, Signals):
-        source = against._samples
-    elif is_archive(Path(against)):
-        source = stack.enter_context(Archive(against, threads))._samples
-    else:
-        source = stack.enter_context(_open_like(reader, Path(against)))
+    name, (source, _) = name_of(against), stack.enter_context(open_counterpart(reader, against, threads))
     ours, theirs = ([channel.n_samples for channel in each.channels] for each in (reader, source))
     if ours != theirs:
         found, expected = (f"{len(lengths):,} channels and {sum(lengths):,} samples" for lengths in (theirs, ours))

@@ -60,6 +60,7 @@ def fit_line(reals: Array, spacings: Array, step: float) -> tuple[Array, list[Li
     weights = trust = (precision.min() / precision) ** 2
     anchor, rise = int(np.argmin(np.abs(reals))), 0.0
     for _ in range(3):
+        before = steps
         x, y = steps - steps[anchor], reals - reals[anchor]
         errors = y - (x * step + rise)  # Fitting what is left keeps every bit of a float64 step.
         centre, level = (weights * x).sum() / weights.sum(), (weights * errors).sum() / weights.sum()
@@ -69,6 +70,8 @@ def fit_line(reals: Array, spacings: Array, step: float) -> tuple[Array, list[Li
         errors = np.abs(y - rise - steps * step)
         weights = trust * (errors <= 4 * np.median(errors) + precision)
         rise += steps[anchor] * step
+        if np.array_equal(steps, before - before[anchor]) and np.array_equal(weights, trust):
+            break
     start = reals[anchor] + rise
     whole = np.rint(start / step)
     steps += whole - steps[anchor]

@@ -43,17 +43,53 @@ class _Option:
 
 def exact_grid(values: Array) -> tuple[Array, Grid]:
     """Int32 codes and a grid that gives back native `values`, bit for bit."""
-    if values.dtype.kind != "f" and (direct := _direct_if_dense(values)):
-        return direct
     with np.errstate(all="ignore"):
-        holes = ~np.isfinite(values)
+        values = _least_jumpy_view(values)
+        holes = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros(len(values), bool)
         if holes.all():
             grid = Grid(Mode.DIRECT, BinaryLattice(2), patches=Patches.of(values, holes))
             return np.zeros(len(values), np.int32), grid
-        levels, inverse = _find_levels(hold_across(values, holes) if holes.any() else values)
-        judged = _judged_runs(inverse)
-        best = min(_options(levels), key=lambda option: option.side_bits + len(values) * _bits(option.codes[judged]))
+        bridged = hold_across(values, holes) if holes.any() else values
+        if (strays := _sentinels(bridged)) is not None:
+            holes, bridged = holes | strays, hold_across(bridged, strays)
+        if values.dtype.kind != "f" and (direct := _direct_if_dense(bridged)):
+            return direct[0], replace(direct[1], patches=Patches.of(values, holes))
+        levels, inverse = _find_levels(bridged)
+        best, *others = _options(levels)
+        if others:
+            judged = _judged_runs(inverse)
+            best = min(best, *others, key=lambda option: option.side_bits + len(values) * _bits(option.codes[judged]))
         return _apply(best, levels, inverse, values, holes)
+
+
+def _typical_step(values: Array) -> float:
+    return float(np.abs(np.diff(_judged_runs(values).astype(np.float64), axis=1)).sum()) / min(
+        len(values), _SAMPLES_JUDGED
+    )
+
+
+def _least_jumpy_view(values: Array) -> Array:
+    """Signed counts stored as unsigned, or the reverse, leap from end to end. A lattice keeps only the low bits."""
+    if values.dtype.kind == "f" or int(values.max()) - int(values.min()) < 3 << (8 * values.itemsize - 2):
+        return values
+    other = values.view(f"{'i' if values.dtype.kind == 'u' else 'u'}{values.itemsize}")
+    return other if _typical_step(other) < _typical_step(values) / 2 else values
+
+
+def _sentinels(values: Array) -> Array | None:
+    """Where the lowest or highest value marks lost samples: it recurs, and the signal leaps to it."""
+    for extreme in (values.min(), values.max()):
+        marked = values == extreme
+        if 4 <= np.count_nonzero(marked) < len(values) / 2:
+            entries = np.flatnonzero(marked[1:] > marked[:-1])
+            leaps = np.abs(values[entries] - np.float64(extreme))
+            ordinary = np.abs(values[entries] - values[entries - 1].astype(np.float64))
+            if (
+                len(entries) >= 4
+                and np.median(leaps) > 16 * (np.median(ordinary) + 0.25 * (values.dtype.kind != "f")) > 0
+            ):
+                return marked
+    return None
 
 
 def _direct_if_dense(values: Array) -> tuple[Array, Grid] | None:
@@ -114,19 +150,24 @@ def _options(levels: _Levels) -> Iterator[_Option]:
     if count == 1:
         yield _Option(Grid(Mode.DIRECT, lattice, Line(int(ordinals[0]))), np.zeros(1), none, 0)
         return
-    step = even.find_step(levels.reals, levels.spacings)
+    samples, step = levels.counts.sum(), even.find_step(levels.reals, levels.spacings)
     if step is not None:
         steps, lines = even.fit_line(levels.reals, levels.spacings, step)
         options = [option for line in lines if (option := _on_line(levels, Mode.CORRECTED, line, steps))]
-        yield from options
-        if any(option.side_bits < 0.01 * levels.counts.sum() for option in options):
-            return  # The grid is even, and nothing else can be much better.
+        if options:
+            best = min(options, key=lambda option: option.side_bits)
+            yield best
+            gaps, counts = np.diff(steps), levels.counts[1:]
+            crowded = (
+                counts[gaps == 1].sum() > 0.5 * samples and counts[(gaps > 1) & (counts > 3)].sum() < 0.1 * samples
+            )
+            if crowded and best.side_bits < 100 + 0.1 * samples and gaps.max() < len(gaps):
+                return  # The line is nearly free, and the samples fill its steps with no wide leap.
         line = Line(0, step, float(levels.reals[0]))
         if option := _on_line(levels, Mode.TABLE, line, even.count_steps(levels.reals, step)):
             yield option
-    if count < 0.9 * levels.counts.sum() and (
-        option := _on_line(levels, Mode.TABLE, Line(0, 0.0), np.arange(count, dtype=float))
-    ):
+    ranks = np.arange(count, dtype=float)
+    if count < 0.9 * samples and (option := _on_line(levels, Mode.TABLE, Line(0, 0.0), ranks)):
         yield option
     yield _split(levels)
 

@@ -10,7 +10,7 @@ import numpy as np
 from .entropy import Fields, Numbers, Rans, Table, ladder, lg, student, table_from, unsqueeze
 from .notation import Block, clamp, must, within
 
-CONSTANT, PREDICTED, REPEATING, HELD, GUIDED = range(5)
+CONSTANT, PREDICTED, REPEATING, HELD, GUIDED, INTERLEAVED = range(6)
 POWERS = (2, 3, 4, 6, 10, 24)
 
 
@@ -53,7 +53,7 @@ def parse(data: bytes, C: int, n: int) -> list[Row]:
     settings, changes, coefficients = [Numbers(fields.integers(C * (512 + n // 64))) for _ in range(3)]
     rows = []
     for c in range(C):
-        mean, mode = within(fields.svarint(), -(2**27), 2**27 - 1), within(fields.uvarint(), 0, 4)
+        mean, mode = within(fields.svarint(), -(2**27), 2**27 - 1), within(fields.uvarint(), 0, 5)
         stream = b"" if mode == CONSTANT else fields.blob()
         predictor = Predictor(settings, changes, coefficients, c, n) if mode == PREDICTED else None
         rows.append(Row(mean, mode, stream, predictor))
@@ -71,7 +71,9 @@ def decode(data: bytes, C: int, n: int, inner: bool = False) -> Block:
         elif row.mode == CONSTANT:
             x.append([0] * n)
         else:
-            codes = {REPEATING: repeating, HELD: held, GUIDED: guided}[row.mode](row.stream, n)
+            codes = {REPEATING: repeating, HELD: held, GUIDED: guided, INTERLEAVED: interleaved}[row.mode](
+                row.stream, n
+            )
             x.append([within(code, -(2**26), 2**26) - row.mean for code in codes])
     return [[row.mean + value for value in x[c]] for c, row in enumerate(rows)]
 
@@ -98,6 +100,14 @@ def guided(stream: bytes, n: int) -> list[int]:
 def table(shape: int, i: int, j: int) -> Table:
     edge = np.arange(128, dtype=np.float64) - 63.5 - (j + 0.5) / 8
     return table_from(student(edge, ladder(1 / 16, 56)[i], POWERS[shape]))
+
+
+def interleaved(stream: bytes, n: int) -> list[int]:
+    fields = Fields(stream)
+    P = within(fields.uvarint(), 1, 32)
+    s = within(fields.uvarint(), 0, P - 1)
+    block = decode(fields.rest(), P, (s + n + P - 1) // P, inner=True)
+    return [block[(s + t) % P][(s + t) // P] for t in range(n)]
 
 
 def predicted(predictor: Predictor, stream: Rans, earlier: Block, hint: list[int]) -> list[int]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 from typer.testing import CliRunner
 
-from semgz_cli.main import app
+from semgz_cli.app import app
 from tests.archives import command, flip, write, write_table
 from tests.signals import counts
 

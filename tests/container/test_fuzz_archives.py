@@ -20,9 +20,10 @@ TRIALS = int(os.environ.get("SEMGZ_FUZZ_TRIALS", 300))
 def mixed_table():
     k = counts(700, 3, coupling=2.0).astype(float)
     gappy = np.where(np.arange(700) % 90 < 5, np.nan, np.round(k[:, 0] * 0.00075, 4))
+    joined = np.rint(np.interp(np.arange(700) / 2, np.arange(700), k[:, 2]))
     drifting = np.rint(62 * np.rint(k[:, 1] / 30) + np.arange(700) / 9)
     return np.column_stack(
-        [k * 0.3 - 7.1, gappy, emg(700), np.arange(700), np.repeat(k[:350, 2], 2), drifting, k[:, 0] ** 3]
+        [k * 0.3 - 7.1, gappy, emg(700), np.arange(700), np.repeat(k[:350, 2], 2), drifting, joined, k[:, 0] ** 3]
     )
 
 

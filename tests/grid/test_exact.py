@@ -97,6 +97,26 @@ def test_gaps_and_strays_do_not_hide_the_grid():
     assert size < 150
 
 
+def test_signed_counts_stored_as_unsigned_do_not_leap():
+    k = counts(5000)[:, 0]
+    codes, _ = round_trip(k.view("u2"))
+    assert np.array_equal(codes - codes[0], k - k[0])
+
+
+def test_lost_samples_marked_by_a_sentinel_are_kept_out_of_the_codes():
+    values = counts(5000)[:, 0] + 20_000
+    values[7::50] = 0
+    codes, size = round_trip(values)
+    assert np.ptp(codes) < 3000
+    assert size < 100
+
+
+def test_a_line_as_fine_as_the_printing_is_not_taken_for_a_grid():
+    """Three digits: the steps between small values are far finer than those between the usual ones."""
+    values = printed(emg(12_000, period=0)[:, 0] * 1e-7, ".3g")
+    assert np.ptp(round_trip(values)[0]) <= np.ptp(values) / 1e-7 + 2
+
+
 def test_floats_on_no_grid_keep_their_shape_in_the_codes():
     values = emg(5000)[:, 0]
     values[100] = 1e300

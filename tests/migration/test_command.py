@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from semgz_cli.main import app
+from semgz_cli.app import app
 from tests.migration.trees import note, tree, trial
 
 pytestmark = pytest.mark.usefixtures("no_processes")

@@ -131,6 +131,7 @@ CASES = {
     "ramps": array(np.arange(3000)[:, None] % 37 * [1, 1000, 100000] + np.arange(3000)[:, None] % 2),
     "held": array(np.repeat(counts(1000), np.random.default_rng(0).integers(2, 4, 1000), axis=0)),
     "drifting_converter": array(drifting_converter()),
+    "interpolated": array(np.rint(np.interp(np.arange(1, 900) / 3, np.arange(300), counts(300)[:, 0])).astype("i2")),
     "coupled": array(counts(1500, 5, coupling=3)),
     "changing_spectrum": array(changing_spectrum()),
     "spikes": array(replaced(counts(1000, amplitude=20), [300, 700], [30000, -30000])),
@@ -307,7 +308,7 @@ BRANCHES = {
         *("few patch values", "many patch values", "run of patches"),
     ],
     "predictive": [
-        *(f"predictive mode {mode}" for mode in range(5)),
+        *(f"predictive mode {mode}" for mode in range(6)),
         *(f"repeating in {size} bytes" for size in (1, 2, 4)),
         *("no reference", "one reference", "several references", "one class", "several classes", "hints"),
         *("predictive sheds", "predictive escapes"),

@@ -4,7 +4,7 @@ Each sample is predicted from the 32 before it and from four taps of each of a f
 coefficients that the encoder fits by least squares, one set for rest and others for contraction. The sample is then
 coded under a Student-t table centred on the prediction, fraction included, whose spread mixes three running means of
 the error with what the earlier channels saw at that moment. Constant channels cost a few bytes, channels that repeat
-themselves go to LZMA, and two further kinds are rewritten first (see `rewrites`).
+themselves go to LZMA, and three further kinds are rewritten first (see `rewrites`).
 """
 
 from __future__ import annotations
@@ -36,6 +36,7 @@ class Mode(IntEnum):
     REPEATING = 2
     HELD = 3
     GUIDED = 4
+    INTERLEAVED = 5
 
 
 class Predictive:
@@ -82,7 +83,7 @@ def _decode_block(bitstream: bytes, shape: tuple[int, int], *, nested: bool) -> 
     means = np.empty((channels, 1), np.int32)
     for channel in range(channels):
         means[channel] = reader.signed(2 * CODE_LIMIT)
-        mode = Mode(reader.unsigned(Mode.REPEATING if nested else Mode.GUIDED))
+        mode = Mode(reader.unsigned(Mode.REPEATING if nested else Mode.INTERLEAVED))
         if mode == Mode.PREDICTED:
             predictor, errors = read_parameters(channel, count, *lists)
             residuals.decode_channel(reader.blob(), history, channel, predictor, errors, logs)
@@ -125,6 +126,9 @@ def _other_ways(codes: Array, nested: bool) -> Iterator[tuple[Mode, bytes]]:
         yield Mode.HELD, writer.getvalue() + _encode_block(runs, nested=True)
     if (guided := rewrites.with_guide(codes, steps)) is not None:
         yield Mode.GUIDED, _encode_block(guided, nested=True)
+    if (phases := rewrites.as_phases(codes)) is not None:
+        rows, skip = phases
+        yield Mode.INTERLEAVED, bytes([len(rows), skip]) + _encode_block(rows, nested=True)
 
 
 def _decode_other_way(mode: Mode, stream: bytes, count: int) -> Array:
@@ -133,6 +137,11 @@ def _decode_other_way(mode: Mode, stream: bytes, count: int) -> Array:
     if mode == Mode.GUIDED:
         return _decode_block(stream, (2, count), nested=True)[1]
     reader = FieldReader(stream)
+    if mode == Mode.INTERLEAVED:
+        period = reader.unsigned(rewrites.MAX_PERIOD)
+        skip = reader.unsigned(period - 1)
+        rows = _decode_block(reader.rest(), (period, -(-(skip + count) // period)), nested=True)
+        return rows.T.ravel()[skip : skip + count]
     runs = max(reader.unsigned(count), 1)
     return rewrites.from_runs(_decode_block(reader.rest(), (2, runs), nested=True), count)
 

@@ -18,6 +18,7 @@ _REFERENCES = 8
 _ROWS = 8192
 """About how many samples a fit looks at. More would gain under 0.01 bit a sample."""
 _ROUGH_ORDER = 6
+_FEW_SEGMENTS = 96
 _BITS_PER_TERM = 3.0
 _STEP_IN_STANDARD_ERRORS = 2.5
 _BITS_PER_SEGMENT = 0.3
@@ -103,7 +104,7 @@ def _classify(log_powers: Array) -> Array:
     level = 0.3 * (padded[:-2] + padded[2:]) + 0.4 * log_powers
     ordered = np.sort(level)
     low, high = ordered[len(level) // 20], ordered[-1 - len(level) // 20]
-    bands = min(model.MAX_CLASSES, 1 + int((high - low) / 1.5))
+    bands = min(model.MAX_CLASSES, 1 + int((high - low) / 1.5), 1 + len(level) // 16)
     return np.clip(((level - low) * (bands / max(high - low, 1.0))).astype(np.int64), 0, bands - 1)
 
 
@@ -111,24 +112,37 @@ class _Fit:
     """A class's normal equations, whose terms are a constant, the own samples newest first, then the references."""
 
     def __init__(self, gram: Array, segments: Array, run: int) -> None:
-        self.gram, self.segments, self.run = gram, segments, run
+        self.gram, self.segments, self.run, self.order = gram, segments, run, ORDER
         self.factor = gram.copy()
         regression.factorise(self.factor)
         self.rows = len(segments) * run
+        if len(segments) <= _FEW_SEGMENTS:
+            self._shorten()
         left = gram[-1, -1] - np.cumsum(self.factor[-1, :-1] ** 2)[ORDER::TAPS]
-        terms = np.arange(ORDER, len(gram) - 1, TAPS)
+        terms = self.order + TAPS * np.arange(len(left))
         self.variances = np.maximum(left / np.maximum(self.rows - terms, 1), 1e-9 * gram[0, 0] / self.rows)
         unseen = 1 - run / SEGMENT  # Samples that the fit did not see meet its estimation error.
         spread = self.variances * (1 + (2 * unseen - 1) * np.minimum(terms / self.rows, 0.5))
         self.costs = len(segments) * SEGMENT / 2 * np.log2(spread) + _BITS_PER_TERM * terms + 8 * np.arange(len(terms))
         """Bits, but for a constant, with each number of references."""
 
+    def _shorten(self) -> None:
+        """Drop the oldest own samples where there is too little data to pay for their coefficients."""
+        left = np.maximum(self.gram[-1, -1] - np.cumsum(self.factor[-1, : ORDER + 1] ** 2), 1e-9 * self.gram[0, 0])
+        order = int(np.argmin(self.rows / 2 * np.log2(left) + _BITS_PER_TERM * np.arange(ORDER + 1)))
+        self.factor = self.gram.copy()
+        self.factor[order + 1 : ORDER + 1] = self.factor[:, order + 1 : ORDER + 1] = 0
+        regression.factorise(self.factor)
+        self.order = order
+
     def quantise(self, references: int) -> tuple[int, Array, Array]:
         """The intercept, precisions and coefficients, each no finer than the data can tell apart."""
         size = 1 + ORDER + TAPS * references
         pivots = np.maximum(self.factor.diagonal()[1:size], 1e-30)
         step = _STEP_IN_STANDARD_ERRORS * np.sqrt(self.variances[references] * self.run / SEGMENT)
-        largest = np.append(pivots[ORDER // 4], pivots[ORDER:].reshape(-1, TAPS).mean(axis=1))
+        largest = np.append(
+            pivots[min(ORDER // 4, max(self.order - 1, 0))], pivots[ORDER:].reshape(-1, TAPS).mean(axis=1)
+        )
         largest[0] = max(largest[0], pivots[0] / 64, pivots[1] / 16)
         precisions = np.clip(np.rint(np.log2(step * _UNIT / largest)), 0, model.FRACTION_BITS + 6).astype(np.int64)
         precisions[0] = min(precisions[0], model.FRACTION_BITS - 2)

@@ -1,9 +1,11 @@
-"""Two kinds of channel that a linear predictor misses, each rewritten as a pair of rows that it handles well.
+"""Three kinds of channel that a linear predictor misses, each rewritten as a few rows that it handles well.
 
 *Held*: samples that repeat, from upsampling, dropouts or railing. The rows are each run's value and its length.
 
 *Guided*: a coarse converter behind a gain and a slow filter, such as a DC blocker. Its steps cluster at multiples of
 the gain while its levels drift. The rows are the converter's own counts, then the samples, which those predict.
+
+*Interleaved*: a slower signal, joined up by straight lines. The rows are its own samples, then each phase in between.
 """
 
 from __future__ import annotations
@@ -16,6 +18,7 @@ from semgz.codecs.contract import CODE_LIMIT
 
 _STEPS_JUDGED = 2048
 _BINS = 4096
+MAX_PERIOD = 32
 
 
 def some_steps(samples: Array) -> Array:
@@ -54,3 +57,18 @@ def with_guide(samples: Array, steps: Array) -> Array | None:
         gain = float((counts * steps).sum() / max((counts * counts).sum(), 1)) or gain
     guide = np.cumsum(np.rint(np.diff(samples, prepend=samples[0]) / gain))
     return np.stack([guide, samples]).astype(np.int32) if np.abs(guide).max() <= CODE_LIMIT else None
+
+
+def as_phases(samples: Array) -> tuple[Array, int] | None:
+    """Where the signal bends only at every so many samples. The rows come with how many samples were put in front."""
+    first = max(len(samples) // 2 - _STEPS_JUDGED // 2, 0)
+    bends = np.abs(np.diff(samples[first : first + _STEPS_JUDGED], 2))
+    corners = first + 1 + np.flatnonzero(bends > 2)  # Rounding alone bends a line by up to 2.
+    if len(corners) < 16 or len(corners) > 0.51 * len(bends):
+        return None
+    period = int(np.gcd.reduce(np.diff(corners)))
+    if not 2 <= period <= MAX_PERIOD:
+        return None
+    skip = int(-corners[0] % period)
+    padded = np.pad(samples, (skip, -(skip + len(samples)) % period), "edge")
+    return np.ascontiguousarray(padded.reshape(-1, period).T), skip

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from semgz._model import Channel, Samples, physical
+from semgz.formats import timing
 
 _TIMED_SAMPLES = 1 << 16
 _MOST_CLOCKS = 1024
@@ -26,8 +27,6 @@ def with_measured_rates(samples: Samples) -> list[Channel]:
 
 
 def _measure(samples: Samples, index: int) -> float | None:
-    from semgz.formats.text import timing  # The text package loads numba.
-
     channel = samples.channels[index]
     times = physical(channel, samples.columns([index], 0, _TIMED_SAMPLES)[0])
     named_unit = "ms" if channel.name.lower().endswith("ms") else ""

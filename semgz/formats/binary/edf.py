@@ -11,12 +11,12 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from semgz._limits import MAX_HEADER_BYTES
-from semgz._model import Annotation, Channel, Details
+from semgz._model import Annotation, Channel, Details, listed
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.images import Image, Workspace
 from semgz.formats.binary.engine.layout import Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, opener
-from semgz.formats.binary.labels import declared_kind, decode, listed, with_a_signal
+from semgz.formats.binary.labels import declared_kind, decode, with_a_signal
 from semgz.formats.binary.signatures import EDF_DATE_AT, edf_date_offset
 
 _HEADER_BYTES = 256

@@ -33,11 +33,6 @@ def label(text: str) -> str:
     return text.replace("\0", "").strip().encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")
 
 
-def listed(channels: list[Channel]) -> str:
-    """The subject of a warning."""
-    return f"channel {channels[0].name!r}" + f" and {len(channels) - 1:,} more" * (len(channels) > 1)
-
-
 def positive(value: float | None) -> float | None:
     return float(value) if value is not None and 0 < value < math.inf else None
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from semgz._errors import UsageError
+from semgz._excerpt import Excerpt
 from semgz._files import atomic_file
 from semgz._model import Details, Samples
-from semgz.formats.export.excerpt import Excerpt
 
 WRITERS = {
     ".csv": "table:write_csv",

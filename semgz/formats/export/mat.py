@@ -13,11 +13,11 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from semgz._errors import UsageError
+from semgz._excerpt import Excerpt
 from semgz._model import Channel, Details
-from semgz.formats.export.excerpt import Excerpt
+from semgz._timeline import Timeline
 from semgz.formats.export.matrices import common_type, exact_sets, matrices
 from semgz.formats.export.notes import Notes
-from semgz.formats.export.timeline import Timeline
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by semgz".ljust(116) + bytes(8) + b"\0\1IM"
 _INT8, _INT32, _UINT32, _MATRIX, _UTF8 = 1, 5, 6, 14, 16

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from semgz._errors import UsageError
+from semgz._excerpt import Excerpt
 from semgz._model import Array, Channel, channel_sets, physical
 from semgz._signals import describe_set
-from semgz.formats.export.excerpt import Excerpt
 from semgz.formats.export.notes import Notes
 
 EXACT_IN_FLOAT = 1 << 53

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from semgz._model import Channel, Details
-from semgz.formats.binary.labels import listed
-from semgz.formats.export.timeline import Timeline
+from semgz._model import Channel, Details, listed
+from semgz._timeline import Timeline
 
 _EXAMPLES = 3
 

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from semgz.formats.export.excerpt import Excerpt
+from semgz._excerpt import Excerpt
 from semgz.formats.export.matrices import common_type, matrices, require_one_rate
 from semgz.formats.export.notes import Notes, has_own_names, timing
 

@@ -15,9 +15,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from semgz._excerpt import Excerpt
 from semgz._model import Array, Channel, physical
 from semgz._tables import inert_text
-from semgz.formats.export.excerpt import Excerpt
 from semgz.formats.export.matrices import beyond_float, is_unscaled, is_wide
 from semgz.formats.export.names import distinct
 from semgz.formats.export.notes import Notes, timing

@@ -15,7 +15,8 @@ import numpy as np
 
 from semgz._limits import MAX_NAME_BYTES
 from semgz._model import Annotation, Array, Channel
-from semgz.formats.text import scanner, timing
+from semgz.formats import timing
+from semgz.formats.text import scanner
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.header import Column
 from semgz.formats.text.spool import Spool

@@ -73,6 +73,12 @@ def test_held_samples_cost_only_once():
     assert bits(np.repeat(x, 2)) < 0.52 * bits(x)
 
 
+@pytest.mark.parametrize("period", [2, 5])
+def test_interpolated_samples_cost_little_more_than_their_rounding(period):
+    x = counts(N // period)[:, 0]
+    assert bits(np.interp(np.arange(1, N) / period, np.arange(len(x)), x)) < bits(x) / period + 0.9
+
+
 def test_a_coarse_converter_behind_a_dc_blocker_costs_little_more_than_its_counts():
     k = counts(N, amplitude=10)[:, 0]
     assert bits(lfilter([1, -1], [1, -0.9995], 62.0 * (k + 20))) < bits(k) + 1.6

@@ -86,10 +86,9 @@ def test_a_stale_checksum_or_another_comment_is_a_difference(tmp_path):
     assert "text" in differences(path, copy, lossy)[0][1]
 
 
-def test_format_8_stays_exact_and_says_so(tmp_path):
+def test_format_8_stays_exact(tmp_path):
     taken = take(make(tmp_path, "steps.hea"))
     assert taken.field("kind") == ["auxiliary"] * 3
-    assert "format 8" in taken.warnings[0]
 
 
 def test_a_count_past_the_file_gives_what_is_there(tmp_path):

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import semgz
+from semgz._excerpt import Excerpt
 from semgz._model import Annotation, Details
 from semgz.formats.export import WRITERS, export
-from semgz.formats.export.excerpt import Excerpt
 from semgz.formats.export.names import distinct
 from tests.formats.export.converting import channel, convert, made
 from tests.signals import counts

@@ -16,7 +16,7 @@ from semgz.formats.binary.engine.images import Image, Workspace
 from semgz.formats.binary.engine.layout import MAX_LANES, MAX_RECORD_BYTES, Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.engine.stream import section
-from semgz.formats.binary.labels import declared_kind, listed, with_a_signal
+from semgz.formats.binary.labels import declared_kind, with_a_signal
 from semgz.formats.binary.wfdb.header import MAX_WFDB_HEADER_BYTES, Header, Signal, parse_header, signal_path
 from semgz.formats.binary.wfdb.packing import DIFFERENCES, GROUPS, Packing, samples_in, unpack_file
 from semgz.formats.binary.wfdb.rebuild import Blank, Follows, Plan, as_checksum, measure
@@ -107,9 +107,7 @@ class WfdbSource(RecordSource):
             channels |= {at: _channel(at, signal, header.rate, frames) for at, signal in signal_file.signals.items()}
         ordered = with_a_signal([channels[index] for index in range(len(channels))])
         # A changed sample could need a step that 8 bits cannot hold.
-        if exact := [index for index, signal in enumerate(self._signals) if signal.format == DIFFERENCES]:
-            workspace.warn(f"{listed([ordered[index] for index in exact])}: WFDB format 8 is always kept exact")
-        for index in exact:
+        for index in (index for index, signal in enumerate(self._signals) if signal.format == DIFFERENCES):
             ordered[index] = replace(ordered[index], kind="auxiliary")
         details = Details(metadata={"start_time": header.start_time} if header.start_time else {})
         super().__init__(workspace, "wfdb", images, regions, ordered, details)

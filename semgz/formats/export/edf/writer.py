@@ -10,16 +10,16 @@ from typing import BinaryIO
 import numpy as np
 
 from semgz._errors import UsageError
+from semgz._excerpt import Excerpt, require_rates
 from semgz._model import Array, Channel
+from semgz._timeline import Timeline
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.export.edf import header
 from semgz.formats.export.edf.annotations import AnnotationSignal, encode_annotations
 from semgz.formats.export.edf.records import Records, plan_records
 from semgz.formats.export.edf.scales import Scale, choose_scale
-from semgz.formats.export.excerpt import Excerpt, require_rates
 from semgz.formats.export.extents import find_extents
 from semgz.formats.export.notes import Notes
-from semgz.formats.export.timeline import Timeline
 
 _BYTES_AT_ONCE = 2 << 20
 _TICK = Decimal("1e-7")

@@ -12,9 +12,8 @@ from datetime import timedelta
 import numpy as np
 
 from semgz._errors import UsageError
-from semgz._model import Annotation, Array, Channel, Details, Samples
-from semgz.formats.binary.labels import listed
-from semgz.formats.export.timeline import Timeline
+from semgz._model import Annotation, Array, Channel, Details, Samples, listed
+from semgz._timeline import Timeline
 
 _VALUES_AT_ONCE = 1 << 20
 _SAMPLE_TOLERANCE = 1e-4

@@ -1,0 +1,213 @@
+"""Adds conformance archives to `fixtures/`: `python -m tests.freeze`.
+
+It writes only cases that the index does not list yet. A listed archive is never written again, even if it is missing.
+"""
+
+import hashlib
+import json
+import shutil
+import tempfile
+import zlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+from scipy.signal import lfilter
+
+import semgz
+from semgz.codecs import CODECS, LAYOUTS
+from tests.archives import flip, rename_codec, tampering, write, write_table
+from tests.formats.binary.makers import MAKERS, make
+from tests.signals import counts, emg
+
+FROZEN = Path(__file__).parent.parent / "fixtures" / "format-1"
+INDEX = FROZEN / "index.json"
+
+
+def samples_digest(recording):
+    """Of each channel's raw values in turn, little-endian."""
+    columns = (recording.read(index, raw=True) for index in range(len(recording.channels)))
+    data = b"".join(column.astype(column.dtype.newbyteorder("<")).tobytes() for column in columns)
+    return hashlib.sha256(data).hexdigest()
+
+
+def labels_digest(recording):
+    channels = [(c.name, c.unit, c.rate, c.n_samples, c.dtype.str, c.gain, c.offset) for c in recording.channels]
+    notes = [(note.onset, note.duration, note.text) for note in recording.annotations]
+    return hashlib.sha256(json.dumps([channels, notes, recording.metadata]).encode()).hexdigest()
+
+
+def files_digest(paths):
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def awkward_floats():
+    k = counts(900, 3, coupling=2.0).astype(float)
+    gappy = np.where(np.arange(900) % 90 < 5, np.nan, np.round(k[:, 0] * 0.00075 - 2.9e-5, 4))
+    gappy[[7, 8, 20]] = np.inf, -np.inf, -0.0
+    digits = [float(f"{value:.3g}") for value in emg(900, seed=1)[:, 0] * 1e-6]
+    uneven = np.cumsum(np.random.default_rng(0).integers(20, 44, 400))[(k[:, 1] / 20).astype(int) + 200]
+    return np.column_stack([k * 0.3 - 7.1, gappy, digits, uneven, emg(900), emg(900, seed=2).astype("f4")])
+
+
+def awkward_integers():
+    k = counts(3000, 4, coupling=2.0, period=700, amplitude=900)
+    joined = np.interp(np.arange(3000) / 3, np.arange(3000), k[:, 2])
+    drifting = lfilter([1, -1], [1, -0.9995], 62.0 * np.rint(k[:, 0] / 90 + 20))
+    return np.column_stack(
+        [k, np.full(3000, 7), np.arange(3000) % 256, np.repeat(k[:1500, 1], 2), drifting, joined]
+    ).astype("i4")
+
+
+def array(samples, **options):
+    return lambda path, _: write(path, samples(), **options)
+
+
+def packed(make_source, **options):
+    return lambda path, folder: semgz.pack(make_source(folder), path, **options)
+
+
+def text(name, head, row, encoding="utf-8"):
+    def make_source(folder):
+        rows = (row(t, a, b) for t, (a, b) in enumerate(counts(400, 2).tolist()))
+        (folder / name).write_bytes((head + "".join(rows)).encode(encoding))
+        return folder / name
+
+    return make_source
+
+
+def semicolons(t, a, b):
+    return f'{t / 1000:.3f};{a * 0.75:.2f};"{"rest" if t < 200 else "lift; slow"}";{b if t < 300 else ""}\r\n'.replace(
+        ".", ","
+    )
+
+
+def long_numbers(t, a, b):
+    return f"{a * 0.022351744455307063!r}\t{b * 1.7e-7:.18e}\t{a * 3.1e-6:12.5G}\n" + "# mark\n" * (t == 99)
+
+
+def table(folder):
+    return write_table(folder / "trial.csv", 800)
+
+
+def bursts():
+    return counts(4000, period=500)
+
+
+GOOD = {
+    "arrays/integers": array(awkward_integers),
+    "arrays/floats": array(awkward_floats),
+    "arrays/half-floats": array(lambda: emg(300).astype("f2")),
+    "arrays/wide-big-endian": array(lambda: (counts(300).astype("u8") * 3 + 2**63).astype(">u8")),
+    "arrays/empty": array(lambda: np.zeros((0, 2), "i2")),
+    "arrays/two-chunks": array(lambda: np.arange(70_000)[:, None] // 999 + np.arange(2)),
+    "codecs/predictive-max-error": array(awkward_floats, max_error=0.01),
+    "codecs/transform-grid": array(lambda: counts(1200, 8, coupling=4.0), prd=5),
+    "codecs/transform-fine": array(lambda: emg(700, 2), prd=0.02),
+    "codecs/transform-residual": array(lambda: counts(900, 2), codec="transform", max_error=2),
+    **{f"codecs/{name}": array(bursts, codec=name, prd=10) for name in CODECS},
+    **{f"layouts/{name}": array(bursts, codec="hevc", layout=name, prd=10) for name in LAYOUTS},
+    "sources/plain.csv": packed(table),
+    "sources/lossy.csv": packed(table, prd=10),
+    "sources/utf16.txt": packed(
+        text("Übung.txt", "Versuch\r\nZeit [s];EMG [µV];Phase;Kraft\r\n", semicolons, "utf-16")
+    ),
+    "sources/digits.tsv": packed(text("digits.tsv", "# Sampling Rate (Hz):= 250\n", long_numbers)),
+    "sources/lossy.edf": packed(lambda folder: make(folder, "continuous.edf"), prd=10),
+    "sources/lossy.hea": packed(lambda folder: make(folder, "packed.hea"), prd=10),
+    **{f"sources/{name}": packed(lambda folder, name=name: make(folder, name)) for name in MAKERS},
+}
+
+
+def edit(change):
+    def spoil(path):
+        with tampering(path) as parts:
+            change(parts)
+
+    return spoil
+
+
+def in_hdf5(change):
+    def spoil(path):
+        with h5py.File(path, "r+") as root:
+            change(root)
+
+    return spoil
+
+
+def link_out(root):
+    del root["bitstreams"]
+    root["bitstreams"] = h5py.ExternalLink("other.h5", "bitstreams")
+
+
+def first_file(**changes):
+    return edit(lambda parts: parts["manifest"]["source"]["files"][0].update(changes))
+
+
+FAULTY = {
+    "text": ("not-an-archive", lambda path: path.write_text("a,b\n1,2\n")),
+    "version-2": ("unsupported-version", in_hdf5(lambda root: root.attrs.modify("format_version", [2, 0]))),
+    "cut": ("truncated", lambda path: path.write_bytes(path.read_bytes()[:-100])),
+    **{
+        f"flipped-{name}": ("checksum", lambda path, name=name: flip(path, name, 9))
+        for name in ("manifest", "channels", "skeleton", "bitstreams")
+    },
+    "later-codec": ("unknown-codec", edit(lambda parts: rename_codec(parts, "later"))),
+    "later-skeleton": ("unknown-skeleton", edit(lambda parts: parts["manifest"]["source"].update(skeleton="later"))),
+    "wrong-length": ("malformed", edit(lambda parts: parts["chunks"]["sample_count"].fill(799))),
+    "wrong-bitstream": ("malformed", edit(lambda parts: parts["bitstreams"][-400:-300].fill(0))),
+    "vast": ("limit", edit(lambda parts: parts["channels"]["sample_count"].fill(2**50))),
+    "external-link": ("unsafe", in_hdf5(link_out)),
+    "name-leads-out": ("unsafe", first_file(name="../trial.csv")),
+    "wrong-hash": ("restore-mismatch", first_file(sha256="0" * 64)),
+}
+
+
+def freeze_good(name, path, folder):
+    report = GOOD[name](path, folder)
+    recording = semgz.read(path)
+    entry = {"samples": samples_digest(recording), "labels": labels_digest(recording)}
+    if "jpeg2000" in report.codecs:  # Its standard lets decoders differ, so the values are kept to compare with.
+        np.save(path.with_suffix(".npy"), recording.read(raw=True))
+        del entry["samples"]
+    with h5py.File(path) as root:
+        skeleton = json.loads(root["manifest"][()]).get("source", {}).get("skeleton")
+    if skeleton in ("table", "records", "wfdb"):  # The others' bytes depend on zlib or HDF5.
+        entry["files"] = files_digest(semgz.unpack(path, folder / "restored"))
+    return entry
+
+
+def freeze_faulty(name, path, folder):
+    code, spoil = FAULTY[name.removeprefix("faulty/")]
+    semgz.pack(table(folder), path)
+    spoil(path)
+    return {"issue": code}
+
+
+def freeze_folder(path, folder):
+    (folder / "db" / "empty").mkdir(parents=True)
+    (folder / "db" / "notes.txt").write_text("Two trials.\n")
+    table(folder / "db")
+    semgz.migrate(folder / "db", folder / "packed", jobs=1)
+    shutil.copytree(folder / "packed", path)
+    first, rest = (path / "semgz-ledger.txt").read_bytes().split(b"\n", 1)
+    head = json.dumps(json.loads(first[9:]) | {"source": "db"}).encode()  # In place of a temporary folder's name.
+    (path / "semgz-ledger.txt").write_bytes(b"%08x %s\n%s" % (zlib.crc32(head), head, rest))
+    return {"tree": files_digest([folder / "db" / "notes.txt", folder / "db" / "trial.csv"])}
+
+
+def main():
+    index = json.loads(INDEX.read_text()) if INDEX.exists() else {}
+    for name in [*GOOD, *(f"faulty/{name}" for name in FAULTY), "migrated"]:
+        key = name if name == "migrated" else f"{name}.semgz"
+        if key not in index:
+            (FROZEN / key).parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory() as folder:
+                places = FROZEN / key, Path(folder)
+                freeze = freeze_good if name in GOOD else freeze_faulty
+                index[key] = freeze_folder(*places) if name == "migrated" else freeze(name, *places)
+            INDEX.write_text(json.dumps(index, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()
