@@ -46,7 +46,7 @@ class Encoder:
     def encode(self) -> ArchiveWriter:
         exact = find_channels(self.channels, self.coding.exact)
         profiles = self._choose_lossy(exact) if self.coding.target else {}
-        budget = math.floor(raw_bytes(self.channels) * (1 - self.coding.cf / 100)) if self.coding.cf else None
+        budget = max(math.floor(raw_bytes(self.channels) * (1 - self.coding.cf / 100)), 1) if self.coding.cf else None
         if not profiles:
             lossless = self._with_exact_tracks(frozenset())
             if budget is not None and lossless.size() > budget:

@@ -20,6 +20,8 @@ _STEP_PER_RMS = 12**0.5
 """Of a uniform quantiser."""
 _RMS_PER_BOUND = 0.3
 """What a lossy codec aims at under `--max-error`, so that few samples are left to the residual layer."""
+_AS_GOOD_AS_EXACT = 0.02
+"""An aim, in codes, that no rounding to whole codes can hold without a residual layer."""
 _MOST_PATCHED = 0.02
 
 
@@ -71,7 +73,7 @@ class LossyBlock:
             with np.errstate(over="ignore"):
                 odd_steps = 2 * np.floor((bounding_steps / units - 1) / 2 + 1e-6) + 1
             residual, decoded = encode_residual(codes, decoded, odd_steps)
-        elif coded.exhausted:
+        elif coded.exhausted or errors.min() < _AS_GOOD_AS_EXACT:
             residual, decoded = encode_residual(codes, decoded, errors * _STEP_PER_RMS)
         chunk = Chunk(
             self._coding.codec_name, codes.shape[1], write_grids(grids), coded.bitstream, residual, coded.side

@@ -126,6 +126,18 @@ def test_a_size_is_filled_with_the_error_spread_evenly(tmp_path, samples):
     assert errors.max() < 1.05 * errors.min()
 
 
+def test_a_size_of_less_than_a_byte_cannot_be_met(tmp_path):
+    with pytest.raises(semgz.TargetError, match="no CF above 0% can"):
+        write(tmp_path / "a.semgz", np.array([3, 90, -40, 7, 55]), cf=93)
+
+
+@pytest.mark.parametrize("codec", ["wdal", "rht", "jpeg2000", "transform"])
+def test_a_prd_below_one_count_is_met_by_any_codec(tmp_path, codec):
+    x = counts(5000, amplitude=30)
+    write(tmp_path / "a.semgz", x, prd=0.01, codec=codec)
+    assert np.array_equal(read(tmp_path / "a.semgz"), x)
+
+
 def test_a_size_that_cannot_be_met_says_what_can(tmp_path):
     x = counts(4000)
     with pytest.raises(semgz.TargetError, match=r"a\.semgz: a CF of 95% cannot be met.*ask for under") as caught:

@@ -23,6 +23,7 @@ _IN_ROWS = ("square", "burst")
 _IN_COLUMNS = ("fixed", "pds", "eds", "reds", "sbs")
 _SORTS = {"pds": sort_by_distance, "eds": sort_by_distance, "reds": sort_by_regions}
 _FIXED_LENGTH = 128
+_CUT_ROWS = 64
 _BLOCK_SIDE = 16
 """A square's side is a multiple of this, so that a block coder spends nothing on padding of its own."""
 
@@ -35,10 +36,11 @@ def arrange(signal: Array, layout: str, rate: float | None, memo: dict[str, Any]
     centred = (signal - offset).astype(np.int32)
     key = f"layout {layout}"
     if key not in memo:
-        length = _segment_length(centred, layout, rate)
+        period = burst_period(centred, rate) if layout == "burst" else 0
+        length = _burst_row_length(period, len(centred)) if period else _segment_length(centred, layout)
         order = _SORTS[layout](_segments(centred, length)) if layout in _SORTS else None
-        memo[key] = length, b"" if order is None else encode_permutation(order)
-    length, permutation = memo[key]
+        memo[key] = period, length, b"" if order is None else encode_permutation(order)
+    period, length, permutation = memo[key]
     segments = _segments(centred, length)
     if layout in _SORTS:
         segments = segments[decode_permutation(permutation, len(segments))]
@@ -46,7 +48,7 @@ def arrange(signal: Array, layout: str, rate: float | None, memo: dict[str, Any]
     side = SideInfo(
         layout=layout,
         dc_offset=offset,
-        burst_period=length if layout == "burst" else 0,
+        burst_period=period,
         image_rows=image.shape[0],
         image_columns=image.shape[1],
         column_permutation=permutation,
@@ -80,7 +82,7 @@ def image_shape(side: SideInfo, n_samples: int) -> tuple[int, int]:
     count, length = (rows, columns) if side.layout in _IN_ROWS else (columns, rows)
     if not 1 <= length <= max(n_samples, SBS_LENGTHS[-1]) or count != -(-n_samples // length):
         raise MalformedError(f"an image of {rows} x {columns} does not fit {n_samples} samples")
-    if side.burst_period != (length if side.layout == "burst" else 0):
+    if side.burst_period < length if side.layout == "burst" else side.burst_period:
         raise MalformedError("the burst period does not match the image")
     if side.column_permutation and side.layout not in _SORTS:
         raise MalformedError(f"the layout {side.layout} takes no column permutation")
@@ -97,14 +99,19 @@ def explain(side: SideInfo, n_samples: int) -> dict[str, Any]:
     return {"column_permutation": decode_permutation(side.column_permutation, columns).tolist()}
 
 
-def _segment_length(centred: Array, layout: str, rate: float | None) -> int:
+def _segment_length(centred: Array, layout: str) -> int:
     if layout in ("square", "pds"):
         return _BLOCK_SIDE * math.ceil(math.sqrt(len(centred)) / _BLOCK_SIDE)
     if layout == "sbs":
         return most_similar_length(centred)
-    if layout == "burst":
-        return burst_period(centred, rate)
     return _FIXED_LENGTH
+
+
+def _burst_row_length(period: int, n_samples: int) -> int:
+    """A few long rows would be mostly a block coder's padding, so each period is then cut into several."""
+    if n_samples >= _BLOCK_SIDE * period:
+        return period
+    return max(round(period / math.ceil(_CUT_ROWS * period / n_samples)), _BLOCK_SIDE)
 
 
 def _segments(centred: Array, length: int) -> Array:

@@ -42,8 +42,14 @@ def test_fixed_fills_columns_of_128():
 
 
 def test_burst_rows_are_one_period_long():
-    image, side = layouts.arrange(SIGNAL, "burst", 2000, {})
-    assert side.burst_period == image.shape[1] == pytest.approx(1500, rel=0.03)
+    image, side = layouts.arrange(counts(20 * 700, period=700, dtype=np.int32)[:, 0], "burst", 2000, {})
+    assert side.burst_period == image.shape[1] == pytest.approx(700, rel=0.03)
+
+
+def test_a_few_long_periods_are_cut_into_equal_rows():
+    image, side = layouts.arrange(counts(4 * 3000, period=3000, dtype=np.int32)[:, 0], "burst", 2000, {})
+    assert side.burst_period == pytest.approx(3000, rel=0.05)
+    assert 64 <= len(image) <= 70
 
 
 @pytest.mark.parametrize(("layout", "length"), [("pds", 96), ("eds", 128), ("reds", 128)])
