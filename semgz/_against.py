@@ -81,12 +81,13 @@ class Comparison:
             )
 
         stored, given = self.reader.channels, settle(self.source.channels)
+        options = self.reader.origin.options if self.reader.origin else {}
         if len(stored) != len(given):
             yield differs("the number of channels", len(stored), len(given))
         for index, (a, b) in enumerate(zip(stored, given, strict=False)):
             for attribute, word in _COMPARED.items():
                 ours, theirs = getattr(a, attribute), getattr(b, attribute)
-                supplied = attribute == "rate" and theirs is None
+                supplied = attribute == "rate" and (theirs is None or repr(ours) == options.get("rate"))
                 if ours != theirs and repr(ours) != repr(theirs) and not supplied:
                     yield differs(f"the {word} of channel {index} ({a.name})", ours, theirs)
         details, expected = self.reader.details(), self.details.as_stored()

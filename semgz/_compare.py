@@ -15,10 +15,10 @@ from semgz._coding.options import Coding
 from semgz._coding.survey import signal_indices, survey
 from semgz._errors import SourceError, TargetError
 from semgz._excerpt import Excerpt
-from semgz._files import PathLike
+from semgz._files import PathLike, naming_os_errors
 from semgz._jit import announce_compiling
 from semgz._measures import Measures
-from semgz._model import Details, Progress, check_bits, check_number, find_channels, no_progress, sweep
+from semgz._model import Details, Progress, check_bits, check_number, find_channels, no_progress, raw_bytes, sweep
 from semgz._pack import write
 from semgz._recording import Recording, load
 from semgz._signals import Selection, Signals, name_of
@@ -51,6 +51,8 @@ class Trial:
     """On one thread, with rate control and the check."""
     read_seconds: float | None = None
     residual_bytes: int = 0
+    container_share: float = 0.0
+    """The container's fixed cost, as a share of the raw samples. It counts against every CF."""
     refusal: str | None = None
     """Why the codec could not do it, in which case there are no figures."""
 
@@ -59,6 +61,7 @@ class Trial:
         return self.codec + (f"/{self.layout}" if self.layout else "")
 
 
+@naming_os_errors
 def compare(
     source: PathLike | Signals,
     codecs: Sequence[str] | None = None,
@@ -92,11 +95,13 @@ def compare(
         whole = source if isinstance(source, Signals) else read(source)
         whole = load(whole._samples, settle(whole.channels, rate, bits), Details())
         recording, trials = _signals_of(whole, name, channels, start, stop), []
+        empty = load(recording._samples, [replace(channel, n_samples=0) for channel in recording.channels], Details())
+        share = write(Path(folder, "empty.semgz"), empty).archive_bytes / raw_bytes(recording.channels)
         for done, coding in enumerate(codings):
             progress(coding.codec_name, done, len(codings))
             if not done or coding.codec != codings[done - 1].codec:
                 _warm_up(recording, coding, Path(folder, "warm.semgz"))
-            trials.append(_try(recording, coding, Path(folder, "trial.semgz")))
+            trials.append(replace(_try(recording, coding, Path(folder, "trial.semgz")), container_share=share))
     if plot is not None:
         from semgz._plotting.trials import plot_trials
 
@@ -115,7 +120,9 @@ def _signals_of(whole: Recording, name: str, wanted: Selection, start: float | N
     """Without the times and labels, which no codec may touch and the papers do not count."""
     channels = whole.channels
     profiles = survey(whole._samples, signal_indices(channels) if wanted is None else find_channels(channels, wanted))
-    indices = [i for i, p in profiles.items() if not p.kind(channels[i].n_samples) and p.can_lose(channels[i])]
+    indices = [
+        i for i, p in profiles.items() if not (wanted is None and p.kind(channels[i])) and p.can_lose(channels[i])
+    ]
     if not indices:
         raise SourceError(f"{name}: has no signal channel to compare the codecs on; name one with --channels")
     excerpt = Excerpt(whole._samples, Details(), indices, start, stop)

@@ -7,14 +7,18 @@ import hashlib
 import os
 import secrets
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import wraps
 from pathlib import Path
-from typing import BinaryIO, TypeAlias, cast
+from typing import BinaryIO, ParamSpec, TypeAlias, TypeVar, cast
 
-from semgz._errors import SemgzError
+from semgz._errors import SemgzError, UsageError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 PARTIAL_SUFFIX = ".semgz-partial"
 _SCRATCH_IN_MEMORY = 16 << 20
@@ -25,6 +29,7 @@ _REMEDIES = {
     errno.ENOENT: "check the path",
     errno.EACCES: "check its permissions",
     errno.EROFS: "write to another folder",
+    errno.ENAMETOOLONG: "choose a shorter name",
     errno.EISDIR: "name a file",
 }
 
@@ -43,6 +48,27 @@ def os_errors(path: PathLike, kind: type[SemgzError] = SemgzError) -> Iterator[N
         yield
     except OSError as error:
         raise kind(describe_os_error(error, path)) from error
+
+
+def naming_os_errors(verb: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """For a public function: even asking whether a path is a folder can fail, on a share or with too long a name."""
+
+    @wraps(verb)
+    def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        try:
+            return verb(*arguments, **options)
+        except OSError as error:
+            if error.filename is None:
+                raise
+            raise SemgzError(describe_os_error(error, str(error.filename))) from error
+
+    return run
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path) or path == "-":
+        raise UsageError(f"{path!r} is not a path; semgz reads and writes files by name, not pipes")
+    return Path(path)
 
 
 class _Scratch(tempfile.SpooledTemporaryFile[bytes]):

@@ -142,11 +142,11 @@ def sweep(channels: Sequence[Channel], indices: Sequence[int] | None = None) -> 
 
 
 def find_channels(channels: Sequence[Channel], wanted: Iterable[str | int] | str | int | None) -> list[int]:
-    """Indices from names or indices. None means all."""
+    """Indices from names or indices. None means all, and a comma that is no part of a name separates two."""
     if wanted is None:
         return list(range(len(channels)))
     names, indices = [channel.name for channel in channels], []
-    for key in [wanted] if isinstance(wanted, str | int | np.integer) else wanted:
+    for key in wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]:
         if isinstance(key, int | np.integer) and -len(names) <= key < len(names):
             indices.append(int(key) % len(names))
         elif isinstance(key, str) and names.count(key) == 1:
@@ -154,6 +154,8 @@ def find_channels(channels: Sequence[Channel], wanted: Iterable[str | int] | str
         elif key in names:
             places = ", ".join(str(index) for index, name in enumerate(names) if name == key)
             raise UsageError(f"several channels are named {key!r}; choose by index: {places}")
+        elif isinstance(key, str) and "," in key:
+            indices += find_channels(channels, map(str.strip, key.split(",")))
         elif isinstance(key, str) and key.isdecimal() and int(key[:9]) < len(names):
             indices.append(int(key))
         else:

@@ -57,6 +57,7 @@ class Recording(Signals):
         count = table.shape[1]
         check_number("rate", rate)
         check_bits(bits)
+        names = getattr(samples, "columns", None) if names is None else names  # A DataFrame's.
         names = [f"ch{index + 1}" for index in range(count)] if names is None else _texts("names", names, count)
         units = _texts("unit", [unit] * count if unit is None or isinstance(unit, str) else unit, count)
         channels = tuple(

@@ -11,7 +11,7 @@ from semgz import formats
 from semgz._archive import Archive
 from semgz._coding.survey import kind_by_name
 from semgz._errors import SourceError
-from semgz._files import PathLike, os_errors
+from semgz._files import PathLike, as_path, naming_os_errors, os_errors
 from semgz._limits import MAX_CHANNELS, MAX_NAME_BYTES
 from semgz._model import Channel, check_number
 from semgz._recording import Recording, load
@@ -19,6 +19,7 @@ from semgz.container.layout import is_archive
 from semgz.formats.contract import ReadOptions, Source
 
 
+@naming_os_errors
 def read(
     path: PathLike,
     *,
@@ -29,7 +30,7 @@ def read(
 ) -> Recording:
     """Load an archive, or a file of any source format, into memory. The options are `pack`'s."""
     check_number("--rate", rate)
-    if is_archive(Path(path)):
+    if is_archive(as_path(path)):
         with Archive(path) as archive:
             return load(archive._samples, settle(archive.channels, rate), archive._details)
     options = ReadOptions(separator=separator, decimal=decimal, encoding=encoding)
@@ -49,8 +50,12 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     return source
 
 
-def settle(channels: Sequence[Channel], rate: float | None = None, bits: int | None = None) -> tuple[Channel, ...]:
-    """Channels as an archive stores them. `rate` fills in only where the file gives none."""
+def settle(
+    channels: Sequence[Channel], rate: float | None = None, bits: int | None = None, *, overriding: bool = True
+) -> tuple[Channel, ...]:
+    """Channels as an archive stores them. `rate` fills in the unknown ones, and may override a file's single rate."""
+    if rate is not None and overriding and len({channel.rate for channel in channels}) == 1:
+        channels = [replace(channel, rate=None) for channel in channels]
     return tuple(
         replace(
             channel,

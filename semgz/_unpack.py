@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 
 from semgz._coding.decode import Forwards
 from semgz._errors import ArchiveError, SemgzError, UsageError
-from semgz._files import PathLike, atomic_files, os_errors
+from semgz._files import PathLike, as_path, atomic_files, file_sha256, naming_os_errors, os_errors
 from semgz._jit import announce_compiling
 from semgz._model import Details, Progress, Samples, channel_sets, check_number, find_channels, no_progress
 from semgz._restore import REDEFLATED, Counted, restore
@@ -21,6 +21,7 @@ from semgz.container.layout import SUFFIX
 from semgz.container.reader import ArchiveReader
 
 
+@naming_os_errors
 def unpack(
     archive: PathLike,
     target: PathLike | None = None,
@@ -41,8 +42,10 @@ def unpack(
     """
     check_number("--start", start, zero=True)
     check_number("--stop", stop)
-    path, selects = Path(archive), (channels is not None or start is not None or stop is not None)
+    path, selects = as_path(archive), (channels is not None or start is not None or stop is not None)
     threads, progress, warn = thread_count(threads), progress or no_progress, warn or (lambda message: None)
+    if target is not None:
+        as_path(target)
     if selects and (path.is_dir() or _is_folder(target, None)):
         raise UsageError("--channels, --start and --stop convert one archive; name a file with -o, such as part.csv")
     if path.is_dir():
@@ -55,6 +58,7 @@ def unpack(
         paths, restores = _targets(reader, path, target, restorable)
         with os_errors(paths[0]), closing(Forwards(reader, threads, rescue.note if rescue else None)) as decoded:
             _prepare_folders(path, paths, make=_is_folder(target, reader))
+            _mind_the_loss(reader, paths[0], force, warn)
             samples = Counted(decoded, "unpacking", progress)
             if restores:
                 _restore(reader, samples, paths, force, rescue, warn)
@@ -105,6 +109,25 @@ def _prepare_folders(archive: Path, paths: list[Path], *, make: bool) -> None:
         if not path.parent.resolve().is_relative_to(folder.resolve()):
             raise ArchiveError(f"{path}: a link leads out of {folder}; unpack into another folder", "unsafe", path.name)
         path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _mind_the_loss(reader: ArchiveReader, path: Path, force: bool, warn: Callable[[str], None]) -> None:
+    """Say that the output is lossy, and never advise putting it over the exact source."""
+    if not reader.losses:
+        return
+    source = reader.origin.files[0] if reader.origin else None
+    if (
+        not force
+        and source
+        and path.is_file()
+        and path.stat().st_size == source.size
+        and file_sha256(path) == source.sha256
+    ):
+        raise SemgzError(
+            f"{path}: already exists, and is the exact source of this lossy archive; name another output with -o"
+        )
+    count, worst = len(reader.losses), max(loss.prd for loss in reader.losses.values())
+    warn(f"{reader.storage.name}: is lossy, so {count:,} of its channels differ from the source (PRD {worst:.3g}%)")
 
 
 def _restore(

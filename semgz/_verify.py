@@ -13,7 +13,7 @@ from typing import BinaryIO
 from semgz._against import Comparison, open_counterpart
 from semgz._coding.decode import Forwards, chunk_columns
 from semgz._errors import ArchiveError, UsageError
-from semgz._files import PathLike, os_errors, scratch_file
+from semgz._files import PathLike, as_path, naming_os_errors, os_errors, scratch_file
 from semgz._issues import Issue, Verdict
 from semgz._jit import announce_compiling
 from semgz._model import Progress, no_progress
@@ -23,6 +23,7 @@ from semgz._threads import ordered_map, thread_count
 from semgz.container.reader import ArchiveReader
 
 
+@naming_os_errors
 def verify(
     archive: PathLike | BinaryIO,
     *,
@@ -33,14 +34,15 @@ def verify(
     """Check an archive, or a folder of them. Damage is not raised: it is listed in the verdict's `issues`.
 
     With `against` (a source file, another archive or a `Recording`), also compare all metadata and every sample.
+    A migrated folder is compared with the folder that it came from.
     """
     threads, progress = thread_count(threads), progress or no_progress
     if isinstance(archive, str | os.PathLike) and Path(archive).is_dir():
-        if against is not None:
-            raise UsageError("--against compares one archive with one source; name an archive, not a folder")
+        if against is not None and (isinstance(against, Signals) or not as_path(against).is_dir()):
+            raise UsageError(f"{os.fspath(archive)}: is a folder, so --against must name the folder that it came from")
         from semgz._migration.verify import verify_folder
 
-        return verify_folder(Path(archive), threads, progress)
+        return verify_folder(Path(archive), threads, progress, None if against is None else Path(against))
     name = os.fspath(archive) if isinstance(archive, str | os.PathLike) else str(getattr(archive, "name", "<file>"))
     try:
         with (

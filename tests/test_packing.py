@@ -69,8 +69,30 @@ def test_an_output_that_appears_meanwhile_is_kept(source):
     assert archive.read_text() == "other"
 
 
-def test_an_unknown_rate_stays_unknown_and_a_known_one_wins(source):
-    assert "was not used" in semgz.pack(source, rate=500).warnings[0]
+def test_a_rate_that_is_given_corrects_the_files_own(source):
+    report = semgz.pack(source, rate=500)
+    assert (report.channels[1].rate, semgz.verify(report.archive, against=source).issues) == (500, ())
+    assert "in place of the file's own 2000 Hz" in report.warnings[0]
+
+
+def test_a_lossy_unpack_says_so_and_spares_the_exact_source(source):
+    archive, warnings = semgz.pack(source, prd=5).archive, []
+    with pytest.raises(semgz.SemgzError, match="exact source of this lossy archive; name another"):
+        semgz.unpack(archive)
+    semgz.unpack(archive, source.with_name("back.csv"), warn=warnings.append)
+    assert "is lossy, so 2 of its channels" in warnings[0]
+
+
+@pytest.mark.parametrize("path", ["x" * 300, "a\0b", "-", None], ids=["long", "nul", "pipe", "none"])
+def test_an_impossible_path_is_an_ordinary_error(source, path):
+    archive = semgz.pack(source).archive
+    calls = [lambda: semgz.pack(path), lambda: semgz.unpack(path), lambda: semgz.read(path)]
+    for call in calls + [lambda: semgz.pack(source, path), lambda: semgz.unpack(archive, path)] * (path is not None):
+        with pytest.raises(semgz.SemgzError):
+            call()
+
+
+def test_an_unknown_rate_stays_unknown_until_it_is_given(source):
     source.write_text("a,b\n1,2\n5,3\n2,9\n")
     report = semgz.pack(source, force=True)
     assert report.channels[0].rate is None

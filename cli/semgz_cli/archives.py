@@ -12,7 +12,7 @@ from semgz_cli.terminal import complain, progress_bar, say, say_json, warn
 
 def pack(
     sources: Annotated[
-        list[Path], Argument(metavar="SOURCE...", help="Recordings. They are never changed.", readable=False)
+        list[Path], Argument(metavar="SOURCE", help="Recordings. They are never changed.", readable=False)
     ],
     output: Annotated[
         str | None, Option("--output", "-o", metavar="ARCHIVE", help="A file or folder. By default, SOURCE.semgz.")
@@ -28,6 +28,7 @@ def pack(
     codec: options.CodecName = None,
     layout: options.Layout = None,
     exact: options.Exact = None,
+    lossy: options.Lossy = None,
     threads: options.Threads = None,
     force: options.Force = False,
     json: options.Json = False,
@@ -59,6 +60,7 @@ def pack(
                     codec=codec,
                     layout=layout,
                     exact=exact,
+                    lossy=lossy,
                 )
         except semgz.SemgzError as error:
             if len(sources) == 1 or (isinstance(error, semgz.UsageError) and not str(error).startswith(str(source))):
@@ -99,7 +101,7 @@ def unpack(
             paths = semgz.unpack(
                 archive,
                 output,
-                channels=options.channel_names(archive, channels),
+                channels=channels or None,
                 start=start,
                 stop=stop,
                 salvage=salvage,
@@ -127,7 +129,7 @@ def info(
 
 
 def verify(
-    archives: Annotated[list[Path], Argument(metavar="ARCHIVE|FOLDER...", readable=False)],
+    archives: Annotated[list[Path], Argument(metavar="ARCHIVE|FOLDER", readable=False)],
     against: Annotated[
         Path | None,
         Option("--against", metavar="SOURCE", help="Also compare all metadata and samples with this.", readable=False),

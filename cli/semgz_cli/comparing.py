@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,8 @@ from typer import Argument, Option
 import semgz
 from semgz_cli import options
 from semgz_cli.terminal import figure, progress_bar, say, say_json, say_table, warn
+
+_SHORT = 0.03
 
 
 def compare(
@@ -38,7 +41,7 @@ def compare(
             source,
             codecs,
             cf=cf,
-            channels=options.channel_names(source, channels),
+            channels=channels or None,
             start=start,
             stop=stop,
             rate=rate,
@@ -47,15 +50,21 @@ def compare(
             force=force,
             progress=progress,
         )
-    refusals = {trial.refusal: trial for trial in reversed(trials) if trial.refusal}
-    for trial in list(reversed(refusals.values()))[:4]:
-        warn(f"{trial.scheme}: {trial.refusal}")
+    for refusal, refused in groupby(sorted((t for t in trials if t.refusal), key=_reason), _reason):
+        warn(f"{', '.join(dict.fromkeys(trial.scheme for trial in refused))}: {refusal}")
+    if (share := trials[0].container_share) > _SHORT:
+        warn(f"{source}: is so short that the container alone takes {share:.0%} of its raw size, which skews each CF")
     if json:
         say_json({"source": source, "trials": trials})
         return
     _say_tables(trials[0], trials[1:])
     if plot is not None:
         say(f"plot: {plot}")
+
+
+def _reason(trial: semgz.Trial) -> str:
+    """Without the sizes, which differ from codec to codec."""
+    return (trial.refusal or "").partition(": the archive takes")[0]
 
 
 def _say_tables(lossless: semgz.Trial, trials: list[semgz.Trial]) -> None:

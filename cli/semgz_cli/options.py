@@ -1,11 +1,8 @@
 """Options that several commands share."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
-
-import semgz
 
 _SOURCE, _LOSS = "Reading the source", "Loss (there is none unless you ask)"
 
@@ -14,7 +11,9 @@ def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any
     return Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-Rate = Annotated[float | None, _option("--rate", "HZ", "The sampling rate, where the file gives none.", _SOURCE)]
+Rate = Annotated[
+    float | None, _option("--rate", "HZ", "The sampling rate, where the file gives none or a wrong one.", _SOURCE)
+]
 Bits = Annotated[int | None, _option("--bits", "N", "The converter's resolution, which CF counts against.", _SOURCE)]
 Separator = Annotated[
     str | None,
@@ -45,6 +44,11 @@ Layout = Annotated[
 ]
 Exact = Annotated[list[str] | None, _option("--exact", "CHANNEL", "A channel to keep exact. May be repeated.", _LOSS)]
 
+Lossy = Annotated[
+    list[str] | None,
+    _option("--lossy", "CHANNEL", "A channel that may lose precision, though semgz would keep it exact.", _LOSS),
+]
+
 Channels = Annotated[list[str] | None, _option("--channels", "A,B", "Only these, by name or by index from 0.")]
 Start = Annotated[float | None, _option("--start", "S", "Only from this second.")]
 Stop = Annotated[float | None, _option("--stop", "S", "Only up to this second.")]
@@ -52,13 +56,3 @@ Stop = Annotated[float | None, _option("--stop", "S", "Only up to this second.")
 Threads = Annotated[int | None, _option("--threads", "N", "By default, one for each core, up to 8.")]
 Force = Annotated[bool, Option("--force", "-f", help="Replace an output that exists.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, one line for each result.")]
-
-
-def channel_names(file: Path, given: list[str] | None) -> list[str] | None:
-    """A comma separates names, unless an archive has a channel of just that name."""
-    if not given:
-        return None
-    known = (
-        {channel.name for channel in semgz.info(file).channels} if file.suffix == ".semgz" and file.is_file() else ()
-    )
-    return [name for text in given for name in ([text] if text in known else map(str.strip, text.split(",")))]

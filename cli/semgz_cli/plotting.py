@@ -31,7 +31,7 @@ def plot(
             archive,
             output,
             against=against,
-            channels=options.channel_names(archive, channels),
+            channels=channels or None,
             start=start,
             stop=stop,
             force=force,

@@ -18,7 +18,7 @@ from semgz._coding.survey import Profile, signal_indices, survey
 from semgz._coding.tracks import TrackPlan, plan_tracks
 from semgz._errors import TargetError
 from semgz._files import scratch_file
-from semgz._model import Array, Channel, Progress, Samples, find_channels, raw_bytes
+from semgz._model import Array, Channel, Progress, Samples, find_channels, listed, raw_bytes
 from semgz._threads import ordered_map
 from semgz.codecs import CODECS
 from semgz.container.layout import Loss
@@ -44,15 +44,17 @@ class Encoder:
     warnings: list[str] = field(default_factory=list)
 
     def encode(self) -> ArchiveWriter:
-        exact = find_channels(self.channels, self.coding.exact)
-        profiles = self._choose_lossy(exact) if self.coding.target else {}
+        exact, allowed = (set(find_channels(self.channels, names)) for names in (self.coding.exact, self.coding.lossy))
+        profiles = self._choose_lossy(exact, allowed) if self.coding.target else {}
         budget = max(math.floor(raw_bytes(self.channels) * (1 - self.coding.cf / 100)), 1) if self.coding.cf else None
         if not profiles:
             lossless = self._with_exact_tracks(frozenset())
             if budget is not None and lossless.size() > budget:
                 raise self._size_error(lossless.size(), "no channel may lose precision")
             if self.coding.target:
-                self.warnings.append("no channel is a signal that may lose precision, so all are stored exactly")
+                self.warnings.append(
+                    "no channel looks like a signal, so all are stored exactly; --lossy names one that is"
+                )
             return lossless
         writer = self._with_exact_tracks(frozenset(profiles))
         if budget is not None and (lossless_fit := self._lossless_within(budget, writer.size(), profiles)):
@@ -71,17 +73,26 @@ class Encoder:
         if budget is None:
             return self._lossless_within(writer.size(), exact_size, profiles) or writer
         if writer.size() > budget:
-            raise self._size_error(writer.size(), "even with all of the signals' detail lost")
+            raise self._size_error(writer.size(), f"even with all detail lost, of which {exact_size:,} must stay exact")
         return writer
 
-    def _choose_lossy(self, exact: Sequence[int]) -> dict[int, Profile]:
+    def _choose_lossy(self, exact: set[int], allowed: set[int]) -> dict[int, Profile]:
         self.progress("measuring", 0, 0)
-        profiles = survey(self.samples, sorted(set(signal_indices(self.channels)) - set(exact)))
-        kinds = {
-            index: kind for index, profile in profiles.items() if (kind := profile.kind(self.channels[index].n_samples))
-        }
-        self.channels = [replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(self.channels)]
-        return {i: profile for i, profile in profiles.items() if i not in kinds and profile.can_lose(self.channels[i])}
+        self.channels, chosen = list(self.channels), {}
+        for index, profile in survey(self.samples, sorted({*signal_indices(self.channels), *allowed} - exact)).items():
+            channel = self.channels[index]
+            if index not in allowed and (kind := profile.kind(channel)):
+                self.channels[index] = replace(channel, kind=kind)
+            elif profile.can_lose(channel):
+                chosen[index] = profile
+        if not self.coding.max_error and (
+            spiked := [self.channels[i] for i in chosen if chosen[i].is_ruled_by_extremes()]
+        ):
+            self.warnings.append(
+                f"{listed(spiked)}: a few extreme samples hold most of the energy, so the rest may be far less "
+                "accurate than the PRD suggests; --max-error bounds every sample"
+            )
+        return chosen
 
     def _size_error(self, size: int, reason: str) -> TargetError:
         highest = math.floor(1000 * (1 - size / max(raw_bytes(self.channels), 1))) / 10

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -19,16 +19,14 @@ class Coding:
     cf: float | None = None
     max_error: float | None = None
     exact: Sequence[str | int] = ()
+    lossy: Sequence[str | int] = ()
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> Coding:
         known = [field.name for field in fields(cls)]
         if unknown := [name for name in options if name not in known]:
             raise UsageError(f"there is no option {unknown[0]!r}; the coding options are {', '.join(known)}")
-        exact = options.get("exact")
-        return cls(
-            **options | {"exact": [exact] if isinstance(exact, str | int) else () if exact is None else list(exact)}
-        )
+        return cls(**options | {name: _listed(options.get(name)) for name in ("exact", "lossy")})
 
     def __post_init__(self) -> None:
         check_number("--prd", self.prd, high=100, zero=True)
@@ -55,3 +53,9 @@ class Coding:
     @property
     def codec_name(self) -> str:
         return self.codec or ("transform" if self.prd or self.cf else "predictive")
+
+
+def _listed(names: Any) -> list[Any]:
+    return (
+        [] if names is None else list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    )

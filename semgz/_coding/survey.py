@@ -16,11 +16,15 @@ _NAMES: dict[Kind, str] = {
     "counter": r"frames?|subframe|counter|n ?seq|packet|^samples?( (index|number|count|no|id))?$|^(index|idx|count)$",
     "label": (
         r"trig|triggers?|markers?|labels?|events?|(re)?stim|(re)?stimulus|(re)?repetition|class|gesture|sync|status"
-        r"|annotations?|ttl|digital|auslöser|^di$"
+        r"|annotations?|ttl|digital|dio|auslöser|^di$|(foot)?switch|button|cue|onsets?|condition"
+        r"|^(subject|participant|session|trial|target)s?$| id$|^id$"
     ),
     "emg": r"(s|hd|hds)?emg",
 }
 _MOST_LABELS = 256
+_HIGHEST_CLASS = 100
+_FEWEST_SIGNAL_LEVELS = 12
+_VOLTS = re.compile(r"[mnuµμ]?(V|[Vv]olts?)|[mu]v|(micro|milli)volts?")
 _SPARSEST = 0.05
 """A channel with numbers in fewer of its cells than this holds markers."""
 _LARGEST, _SMALLEST = 1e140, 1e-140
@@ -46,7 +50,9 @@ class Profile:
     mean: float = 0.0
     energy: float = 0.0
     """The sum of squares about the mean: PRD's denominator."""
-    peak: float = 0.0
+    lowest: tuple[float, int] = (math.inf, 0)
+    highest: tuple[float, int] = (-math.inf, 0)
+    """Each with how many samples have it."""
     rises: int = 0
     falls: int = 0
     steady_steps: int = 0
@@ -66,7 +72,8 @@ class Profile:
             self.energy += float(np.square(values - mean).sum() + shift * shift * (self.count * len(values) / total))
             self.mean, self.count = float(self.mean + shift * (len(values) / total)), total
             steps = np.diff(values)
-        self.peak = max(self.peak, float(np.abs(values).max()))
+        self.lowest = _extreme(self.lowest, min(self.lowest[0], float(values.min())), values)
+        self.highest = _extreme(self.highest, max(self.highest[0], float(values.max())), values)
         changes = steps != 0
         self.rises += int(np.count_nonzero(steps > 0))
         self.falls += int(np.count_nonzero(steps < 0))
@@ -75,14 +82,17 @@ class Profile:
         if len(self.levels) <= _MOST_LABELS:
             self.levels.update(np.unique(values)[: _MOST_LABELS + 1].tolist())
 
-    def kind(self, length: int) -> Kind | None:
+    def kind(self, channel: Channel) -> Kind | None:
         """What the values alone show a channel to be, if not a signal."""
         changes = self.rises + self.falls
         if len(self.levels) < 2:
             return None
         few = changes < (0.25 if len(self.levels) <= _MOST_LABELS else 0.01) * self.count
-        sparse = self.count < _SPARSEST * length
-        if sparse or len(self.levels) == 2 or (few and self.running_changes <= 0.5 * changes):
+        sparse = self.count < _SPARSEST * channel.n_samples
+        # Class numbers may change at every row, so only their values give them away.
+        small = self.lowest[0] >= -1 and self.highest[0] <= _HIGHEST_CLASS and all(x.is_integer() for x in self.levels)
+        classes = channel.kind != "emg" and (small or len(self.levels) <= _FEWEST_SIGNAL_LEVELS)
+        if sparse or classes or len(self.levels) == 2 or (few and self.running_changes <= 0.5 * changes):
             return "label"
         if min(self.rises, self.falls) <= 0.05 * changes or self.steady_steps >= 0.45 * self.count:
             return "counter"
@@ -91,7 +101,20 @@ class Profile:
     def can_lose(self, channel: Channel) -> bool:
         """Whether float64 can measure its error: it varies, and is neither vast nor minute."""
         largest = _LARGEST if channel.dtype.kind == "f" else 2.0**52 * abs(channel.gain)
-        return len(self.levels) > 1 and self.peak < largest and _SMALLEST**2 < self.energy < math.inf
+        return (
+            len(self.levels) > 1
+            and max(-self.lowest[0], self.highest[0]) < largest
+            and _SMALLEST**2 < self.energy < math.inf
+        )
+
+    def is_ruled_by_extremes(self) -> bool:
+        """As by a marker such as -9999, which then sets what a PRD allows."""
+        ends = [(value, count) for value, count in (self.lowest, self.highest) if count < 0.1 * self.count]
+        return self.count > 100 and sum((value - self.mean) ** 2 * count for value, count in ends) > 0.8 * self.energy
+
+
+def _extreme(before: tuple[float, int], value: float, values: Array) -> tuple[float, int]:
+    return value, int(np.count_nonzero(values == value)) + (before[1] if before[0] == value else 0)
 
 
 def survey(samples: Samples, indices: Sequence[int]) -> dict[int, Profile]:
@@ -103,6 +126,10 @@ def survey(samples: Samples, indices: Sequence[int]) -> dict[int, Profile]:
 
 
 def signal_indices(channels: Sequence[Channel]) -> list[int]:
-    """The EMG where the file says which channels are; otherwise every channel that may be a signal."""
-    kind = "emg" if any(channel.kind == "emg" for channel in channels) else "signal"
-    return [index for index, channel in enumerate(channels) if channel.kind == kind]
+    """The EMG where the file says which channels are. Otherwise its signals, but for other units beside volts."""
+    if emg := [index for index, channel in enumerate(channels) if channel.kind == "emg"]:
+        return emg
+    units = {index: channel.unit for index, channel in enumerate(channels) if channel.kind == "signal"}
+    if not any(_VOLTS.fullmatch(unit or "") for unit in units.values()):
+        return list(units)
+    return [index for index, unit in units.items() if not unit or _VOLTS.fullmatch(unit)]

@@ -11,7 +11,7 @@ from semgz._against import open_counterpart
 from semgz._coding.decode import Forwards
 from semgz._errors import SemgzError, UsageError
 from semgz._excerpt import Excerpt
-from semgz._files import PathLike
+from semgz._files import PathLike, naming_os_errors
 from semgz._jit import announce_compiling
 from semgz._model import Channel, Details, Progress, Samples, check_number, find_channels, no_progress
 from semgz._plotting import drawing, panels
@@ -27,6 +27,7 @@ from semgz.container.reader import ArchiveReader
 _MOST_CHANNELS = 512
 
 
+@naming_os_errors
 def plot(
     archive: PathLike,
     output: PathLike | None = None,

@@ -196,7 +196,7 @@ class ArchiveReader:
         options = {
             key: _typed(value, str)
             for key, value in source["options"].items()
-            if key in ("separator", "decimal", "encoding")
+            if key in ("separator", "decimal", "encoding", "rate")
         }
         return Origin(
             _typed(source["format"], str), _typed(source["skeleton"], str), source["fidelity"], files, options

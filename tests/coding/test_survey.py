@@ -43,11 +43,25 @@ def test_names_tell_kinds(name, kind):
         np.arange(N) % 4,
         np.arange(N) % 1500 * 0.01,
         np.random.default_rng(0).integers(0, 2, N),
+        np.random.default_rng(0).integers(1, 41, N),
+        np.random.default_rng(0).choice([0, 0.5, 128, 255], N),
         np.repeat(np.random.default_rng(0).integers(0, 50, 20), N // 20),
         np.where(np.arange(N) % 400 == 7, np.arange(N) // 400 + 1, 0),
         np.where(np.arange(N) % 400 == 7, np.arange(N) * 7 % 11, np.nan),
     ],
-    ids=["time", "bursty time", "counter", "subframe", "restarts", "bits", "labels", "pulses", "sparse markers"],
+    ids=[
+        "time",
+        "bursty time",
+        "counter",
+        "subframe",
+        "restarts",
+        "bits",
+        "shuffled classes",
+        "port",
+        "labels",
+        "pulses",
+        "sparse markers",
+    ],
 )
 def test_unnamed_times_counters_and_labels_stay_exact(tmp_path, column):
     x = np.column_stack([counts(N), column])
@@ -69,6 +83,24 @@ def test_a_channel_named_by_exact_stays_exact(tmp_path, exact):
     x = counts(N, 3)
     assert write(tmp_path / "a.semgz", x, names=["a", "b", "c"], prd=10, exact=exact).lossy_channels == ("a", "c")
     assert np.array_equal(read(tmp_path / "a.semgz")[:, 1], x[:, 1])
+
+
+def test_a_channel_named_by_lossy_may_lose_too(tmp_path):
+    names = ["EMG RMS", "biceps", "triceps", "force"]
+    report = write(tmp_path / "a.semgz", counts(N, 4), names=names, prd=10, lossy="biceps, triceps")
+    assert report.lossy_channels == ("EMG RMS", "biceps", "triceps")
+
+
+def test_a_force_beside_voltages_stays_exact(tmp_path):
+    recording = semgz.Recording.from_array(counts(N, 3), 2000, unit=["µV", "N", None])
+    assert semgz.write(tmp_path / "a.semgz", recording, prd=10).lossy_channels == ("ch1", "ch3")
+
+
+def test_markers_that_use_up_the_prd_are_warned_of(tmp_path):
+    x = counts(N, amplitude=30)
+    assert not write(tmp_path / "a.semgz", x, prd=5).warnings
+    x[100:3000:50] = -9999
+    assert "a few extreme samples" in write(tmp_path / "a.semgz", x, prd=5).warnings[0]
 
 
 def test_a_misspelt_exact_is_refused(tmp_path):
