@@ -7,12 +7,19 @@ slope is fitted to all the pieces, and the rate keeps only the digits that the f
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from semgz._model import Array
 
+SLOWEST_LIKELY = 50.0
+"""In Hz. A rate below this more often comes of milliseconds taken for seconds, or is a stimulator's."""
+_SAME_RATE = 0.01
+_ROUNDED_STEP = 1.25
+"""Times that add up a rounded step may be off by this factor."""
+_FAR_OFF = 4.0
+"""Uneven times say nothing against a declared rate within this factor."""
 _FEWEST_TIMES = 3
 _EPOCH_SECONDS = (6e8, 4.2e9)
 """From 1989 to 2103."""
@@ -68,6 +75,47 @@ def estimate_rate(times: Array, unit_seconds: float) -> float | None:
         return None
     error = float(np.std(elapsed - period * index)) / (period * float(np.abs(index).max()))
     return _simplest(1 / (period * unit_seconds), max(error, 1e-10))
+
+
+def measure_rate(times: Array, unit_seconds: float | None, place: str) -> tuple[float | None, str | None]:
+    """The rate, or else a warning if only the unit is missing. With no unit, seconds must give a likely rate."""
+    rate = estimate_rate(times, unit_seconds or 1.0)
+    if not rate or unit_seconds or rate >= SLOWEST_LIKELY:
+        return rate, None
+    return None, (
+        f"the times in {place} have no known unit; if they are seconds pass --rate {rate:g}, "
+        f"and if milliseconds --rate {estimate_rate(times, 1e-3) or rate * 1e3:g}"
+    )
+
+
+def check_rate(declared: Sequence[float], times: Array, unit_seconds: float | None) -> tuple[float, str | None]:
+    """Choose between declared rates, the likeliest first, and the times. Warns if the times support none."""
+    measured = estimate_rate(times, unit_seconds or 1.0)
+    if not measured or (measured == 1 and not unit_seconds):  # Such times may count the samples.
+        return declared[0], slow_rate_warning(declared[0]) if declared[0] < SLOWEST_LIKELY else None
+    scales = (1.0,) if unit_seconds else (1.0, 1e3, 1e6, 1e9, 1 / 60)
+    for rate in declared:
+        if any(abs(measured * scale / rate - 1) < _SAME_RATE for scale in scales):
+            return rate, None
+    rate, even = declared[0], are_even(np.diff(times[np.isfinite(times)]) * (unit_seconds or 1.0) * measured)
+    factor = min(max(measured * scale / rate, rate / (measured * scale)) for scale in scales)
+    if not even and factor < _FAR_OFF:
+        return rate, None
+    times_win = even and measured >= SLOWEST_LIKELY and max(measured / rate, rate / measured) > _ROUNDED_STEP
+    taken = measured if times_win else rate
+    return taken, (
+        f"the file declares {rate:g} Hz, but its times{'' if unit_seconds else ', as seconds,'} give {measured:g} Hz; "
+        f"{taken:g} Hz was taken, and --rate overrides it"
+    )
+
+
+def are_even(steps: Array) -> bool:
+    """Whether steps, in sampling periods, are neither repeats, bursts nor jitter. A few may be gaps or restarts."""
+    return bool(len(steps) and (np.abs(steps - 1) < 0.3).mean() >= 0.95)
+
+
+def slow_rate_warning(rate: float) -> str:
+    return f"the rate was read as {rate:g} Hz, which is low for EMG; if it is wrong, pass --rate"
 
 
 def _breaks(steps: Array) -> Array:

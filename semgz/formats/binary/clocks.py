@@ -1,36 +1,48 @@
-"""Rates that a file does not declare, measured from its arrays of times."""
+"""The rates that a file's arrays of times show, where it declares none or another."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from semgz._model import Channel, Samples, physical
 from semgz.formats import timing
+from semgz.formats.text.units import seconds_in
 
 _TIMED_SAMPLES = 1 << 16
 _MOST_CLOCKS = 1024
-_SLOWEST_IN_SECONDS = 10.0
-"""Times with no unit are taken as seconds if that gives a rate above this. Below it they may be milliseconds."""
-_SECONDS_IN = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3}
 
 
-def with_measured_rates(samples: Samples) -> list[Channel]:
-    """Times give their rate to the channels of their length, unless other times of that length disagree."""
-    clocks = [index for index, channel in enumerate(samples.channels) if channel.kind == "time" and not channel.rate]
-    found: dict[int, set[float | None]] = {}
+def with_measured_rates(samples: Samples, warn: Callable[[str], None]) -> list[Channel]:
+    """Times give their rate to the channels of their length, unless other times or declared rates there disagree."""
+    clocks = [index for index, channel in enumerate(samples.channels) if channel.kind == "time"]
+    declared: dict[int, set[float]] = {}
+    for channel in samples.channels:
+        if channel.rate:
+            declared.setdefault(channel.n_samples, set()).add(channel.rate)
+    found: dict[int, dict[float | None, str | None]] = {}
     for index in clocks if len(clocks) <= _MOST_CLOCKS else ():
-        found.setdefault(samples.channels[index].n_samples, set()).add(_measure(samples, index))
-    rates = {length: known.pop() for length, each in found.items() if len(known := each - {None}) == 1}
-    return [replace(channel, rate=channel.rate or rates.get(channel.n_samples)) for channel in samples.channels]
+        length = samples.channels[index].n_samples
+        if len(stated := list(declared.get(length, ()))) <= 1:
+            rate, warning = _measure(samples, index, stated)
+            found.setdefault(length, {}).setdefault(rate, warning)
+    rates = {}
+    for length, each in found.items():
+        if len(known := each.keys() - {None} or {None}) == 1:
+            rates[length] = known.pop()
+            if warning := each[rates[length]]:
+                warn(warning)
+    return [replace(channel, rate=rates.get(channel.n_samples) or channel.rate) for channel in samples.channels]
 
 
-def _measure(samples: Samples, index: int) -> float | None:
+def _measure(samples: Samples, index: int, declared: list[float]) -> tuple[float | None, str | None]:
     channel = samples.channels[index]
     times = physical(channel, samples.columns([index], 0, _TIMED_SAMPLES)[0])
     named_unit = "ms" if channel.name.lower().endswith("ms") else ""
     with np.errstate(all="ignore"):
-        unit = _SECONDS_IN.get(channel.unit or named_unit) or timing.epoch_unit(times)
-        rate = timing.estimate_rate(times, unit or 1.0)
-    return rate if unit or (rate and rate >= _SLOWEST_IN_SECONDS and not channel.unit) else None
+        unit = seconds_in(channel.unit or named_unit) or timing.epoch_unit(times)
+        if declared:
+            return timing.check_rate(declared, times, unit)
+        return timing.measure_rate(times, unit, repr(channel.name)) if unit or not channel.unit else (None, None)

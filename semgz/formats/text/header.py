@@ -8,18 +8,20 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 from semgz._model import Kind
 from semgz.formats.text.sniffing import numeric_columns
 from semgz.formats.text.syntax import UNSIGNED, Line, positive_number, split_cells
 from semgz.formats.text.units import clean_unit, is_unit, seconds_in, split_title
+from semgz.formats.timing import SLOWEST_LIKELY
 
 _TITLE_LINES = 8
 _LINES_WITH_FACTS = 2_000
 _KEY = re.compile(r'[\s"]*([^\W\d][^:=\t,;|"]{0,60}?)[ "]*(?::=|[:=\t,;|])[:=\t,;| ]*(.*)', re.DOTALL)
 _SPACED = r"[1-9]\d?[ \xa0\u202f']\d00(?!\d)"
 _RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|\bs?f_?s\b|\bsrate|\bsfreq"
+    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|\bs?f_?s\b|\bsrate|\bsfreq|resampled (?:to|at)"
     r'|^[\s"]*(?:(?:data|analog|emg)[ _]?)?(?:rate|freq|frequency|frequenz)(?![a-z]))'
     rf'[ _]*[(\[]?(k?hz)?[)\]]?(?: of| is)?[\s:=,;|"]*({_SPACED}|{UNSIGNED})\s*(k?hz)?',
     re.IGNORECASE | re.ASCII,
@@ -28,8 +30,10 @@ _INTERVAL = re.compile(
     rf'(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^delta_x)[ _]*[(\[]?(\w*)[)\]]?[\s:=,;|"]+({UNSIGNED}) *(\w*)', re.I
 )
 _QUANTITY = re.compile(rf"-?{UNSIGNED}\s*(Hz|m?s)", re.ASCII)
+_SECTION = re.compile(r"\[([^\W\d][\w ]*)\]")
+_SETTINGS_ROW = re.compile(r"(?i)calib|gain|offset|scal[ei]|range")
 _UNIT_KEYS = ("units", "unit", "measure unit", "y_unit_label")
-_NAME_KEYS = ("labels", "channel names", "channel labels", "columns", "channels")
+_NAME_KEYS = ("labels", "channel names", "channel labels", "source names", "columns", "channels")
 
 
 @dataclass
@@ -49,6 +53,14 @@ class Column:
         self.name, self.unit = split_title(self.title)
 
 
+class Declaration(NamedTuple):
+    rate: float
+    subject: str
+    """The word before it in lower case, such as `force` in `Force sampling rate`."""
+    doubt: int
+    """The rate of EMG has the least. A bare `Frequency` may be a stimulator's, and an original rate is a past one."""
+
+
 class Header:
     """A table's header lines and first rows, and what has been understood of them so far."""
 
@@ -61,6 +73,10 @@ class Header:
         self.columns = [Column() for _ in self.numeric]
         self.rate: float | None = None
         """Declared for all columns."""
+        self.declarations: list[Declaration] = []
+        """Every rate that the header gives, the likeliest first."""
+        self.rate_doubt: str | None = None
+        """A warning for when `rough_rate` is taken."""
         self.rough_rate: float | None = None
         """From a figure that may be rounded or misread, so a time column goes before it."""
         self.nominal_rate: float | None = None
@@ -90,16 +106,22 @@ class Header:
 
     @cached_property
     def facts(self) -> dict[str, str]:
-        """Values by lower-case key, from lines such as `key: value` and from a row of keys over a row of values."""
+        """Values by lower-case key, from lines such as `key: value`, a row of keys over one of values, or `[key]`."""
         facts: dict[str, str] = {}
         lines = self._outer_lines
         for keys, values in pairwise(lines):
             if len(keys.cells) > 2 and set(keys.shape) == {"t"} and "n" in values.shape:
                 facts |= {key.lower(): value for key, value in zip(keys.cells, values.cells, strict=False)}
+        sections: dict[str, list[str]] = {}
+        section: list[str] = []
         for line in lines:
             if found := _KEY.match(line.text):
                 facts.setdefault(found[1].lower(), found[2].strip('\t,;" '))
-        return facts
+            if found := _SECTION.fullmatch(line.text.strip()):
+                section = sections.setdefault(found[1].lower(), [])
+            else:
+                section.append(line.text.strip())
+        return {key: "\t".join(texts) for key, texts in sections.items()} | facts
 
     @property
     def _outer_lines(self) -> list[Line]:
@@ -111,9 +133,13 @@ class Header:
         bits = positive_number(self.facts.get("resolution", ""))
         if bits in range(4, 33) and re.fullmatch(r"\d+ ?(bits?)?", self.facts["resolution"]):
             self.set_bits(bits)
-        unit = next((self.facts[key].partition("\t")[0] for key in _UNIT_KEYS if key in self.facts), None)
-        if unit and is_unit(unit) and not any(column.unit for column in self.columns[1:]):
-            self.shared_unit = clean_unit(unit)
+        units = next((self.facts[key] for key in _UNIT_KEYS if key in self.facts), "").split("\t")
+        if units[0] and is_unit(units[0]) and not any(column.unit for column in self.columns[1:]):
+            if len(units) == len(self.columns) and len(set(units)) > 1:
+                for column, unit in self.spread(units):
+                    column.unit = clean_unit(unit)
+            else:
+                self.shared_unit = clean_unit(units[0])
 
     def set_bits(self, bits: float | None) -> None:
         for column in self.columns:
@@ -122,33 +148,47 @@ class Header:
     def _read_rate(self) -> None:
         stated = [f"{key}: {value}" for key, value in self.facts.items()]
         for text in [line.text[:1000] for line in self._outer_lines] + stated:
-            if self.rate is None and (found := _RATE.search(text)):
-                self._take_rate(found[2], (found[1] or found[3] or "").lower() == "khz")
+            for statement in _RATE.finditer(text[:1000]):
+                self._take_rate(statement)
             if self.rough_rate is None and (found := _INTERVAL.search(text)):
                 seconds = 1.0 if text.startswith("Delta_X") else seconds_in(found[1] or found[3])
                 self.rough_rate = rate_of(positive_number(found[2]), seconds)
+        self.declarations.sort(key=lambda declaration: declaration.doubt)
+        self.rate = self.declarations[0].rate if self.declarations else None
 
-    def _take_rate(self, number: str, in_kilohertz: bool) -> None:
+    def _take_rate(self, found: re.Match[str]) -> None:
+        number, in_kilohertz = found[2], (found[1] or found[3] or "").lower() == "khz"
         rate = positive_number(re.sub("[ \xa0\u202f']", "", number))
         if rate and in_kilohertz:
-            self.rate = round(rate * 1000, 9)
+            rate = round(rate * 1000, 9)
         elif rate and re.fullmatch(r"[1-9]\d?[.,]\d{3}", number):  # The mark may group thousands.
-            is_decimal = "." in number and not any("," in cell for row in self.rows for cell in row.cells)
-            self.rough_rate = rate if is_decimal else round(rate * 1000)
-        else:
-            self.rate = rate
+            may_be_decimal = "." in number and not any("," in cell for row in self.rows for cell in row.cells)
+            self.rough_rate = rate if may_be_decimal and rate >= SLOWEST_LIKELY else float(round(rate * 1000))
+            if may_be_decimal and rate < SLOWEST_LIKELY:
+                self.rate_doubt = f"the rate {number} was read as {self.rough_rate:g} Hz; if it is wrong, pass --rate"
+            return
+        if rate:
+            subject = "".join(re.findall(r"([a-z]+)[ _]*$", found.string[: found.start()][-40:].lower()))
+            words = f"{subject} {found[0]}".lower()
+            is_bare = not re.search("sampl|abtast|analog|data|f_?s|srate|sfreq", words)
+            doubt = 3 if subject.startswith("orig") else 0 if "emg" in words else 2 if is_bare else 1
+            self.declarations.append(Declaration(rate, subject, doubt))
 
     def _read_titles(self) -> None:
         """Read upwards from the rows, through rows of units and rates, to the names."""
         units: list[str] = []
         titles: list[list[str]] = []
         for index in reversed(range(len(self.lines))[-_TITLE_LINES:]):
+            if self.lines[index].matches(r"(?i)\[data\]$"):  # What lies above is in other sections.
+                break
             cells = self._aligned_cells(self.lines[index])
             over_numbers = [cell for cell, numeric in zip(cells, self.numeric, strict=False) if numeric and cell]
             quantities = [found[1] for cell in over_numbers if (found := _QUANTITY.fullmatch(cell))]
             if not titles and 2 * len(quantities) >= len(over_numbers) > 0:
                 for column, cell in self.spread(cells) if "Hz" in quantities else ():
                     column.rate = positive_number(cell) if cell.endswith("Hz") else None
+            elif not titles and re.fullmatch("tn+", self.lines[index].shape) and _SETTINGS_ROW.match(cells[0]):
+                continue
             elif not titles and not units and self._are_units(over_numbers, index):
                 units = cells
             elif self._are_titles(index, cells, over_numbers):

@@ -18,9 +18,10 @@ from typing import Any, Self
 import numpy as np
 
 from semgz._errors import NotARecordingError, SourceError
-from semgz._files import os_errors, scratch_file
+from semgz._files import os_errors
 from semgz._model import Array, Details
 from semgz.formats.contract import ReadOptions, Source
+from semgz.formats.scratch import scratch_errors, spool_file
 from semgz.formats.text import comparing, remarks, scanner, skeleton
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.matching import Matcher
@@ -28,6 +29,8 @@ from semgz.formats.text.survey import Survey, make_channels
 from semgz.formats.text.walking import Table, Walker
 
 _PART_BYTES = 2 << 20
+_NUL_TAIL = bytes(8)
+"""Longer than the zeros of a character in any encoding."""
 
 
 def open_text(path: Path, options: ReadOptions) -> Source:
@@ -60,6 +63,9 @@ class TextSource(Source):
         self.options = replace(options, separator=walker.syntax.separator)
         self.doubts = [*walker.doubts, *remarks.doubts(self._surveys, options, walker.syntax)]
         self.warnings = list(remarks.warnings(self._surveys, self.channels, options, walker))
+        self._file.seek(max(self._stamp[0] - len(_NUL_TAIL), 0))
+        if self._file.read(len(_NUL_TAIL)) == _NUL_TAIL:
+            self.warnings.append("it ends in NUL bytes, as after a crash; they are kept, but the last row may be cut")
 
     def close(self) -> None:
         self.resources.close()
@@ -86,14 +92,16 @@ class TextSource(Source):
         yield from comparing.compare(self._outline(ours, lossy), other._outline(theirs, lossy), ours.syntax)
 
     def _survey(self, walker: Walker) -> list[Survey]:
-        scratch = self.resources.enter_context(scratch_file(self._given.scratch))
+        scratch = self.resources.enter_context(spool_file(self._given.scratch))
         surveys: dict[int, Survey] = {}
         for piece in walker.pieces():
             if not isinstance(piece, bytes):
                 table, batch = piece
                 if table.number not in surveys:
                     surveys[table.number] = Survey(table, scratch)
-                surveys[table.number].add(batch)
+                with scratch_errors(self._given.scratch):
+                    surveys[table.number].add(batch)
+                    scratch.flush()
                 surveys[table.number].comments += _comments(walker, batch)
             self._given.progress("reading", walker.reader.position, self._stamp[0])
         return list(surveys.values())

@@ -19,6 +19,7 @@ from semgz.formats import timing
 from semgz.formats.text import scanner
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.header import Column
+from semgz.formats.text.pauses import find_pauses
 from semgz.formats.text.spool import Spool
 from semgz.formats.text.units import seconds_in
 from semgz.formats.text.walking import Table
@@ -26,8 +27,6 @@ from semgz.formats.text.walking import Table
 _TIMED_ROWS = 1 << 17
 _CLOCKED_ROWS = 1 << 14
 _TAILS_SEARCHED = 64
-_SLOWEST_IN_SECONDS = 10.0
-"""Times with no unit are taken as seconds if that gives a rate above this. Below it they may be milliseconds."""
 _TIME = re.compile(r"(?i)time|zeit|tiempo|temps|tempo|tijd|czas|время|时间|時間|시간|^(t|ts|x_value|elapsed|clock)$")
 _COUNTER = re.compile(r"(?i)frame|sample|index|count|packet|seq|^(#|n|nr|no\.?|i|id|idx|row|unnamed: 0)$")
 
@@ -47,6 +46,7 @@ class Survey:
         """The rows before the first line of empty cells."""
         self._examples: dict[tuple[int, int], tuple[int, bytes]] = {}
         self._clock: Array | None = None
+        self._pauses: list[tuple[int, float]] = []
 
     def add(self, batch: Batch) -> None:
         if wider := batch.width - len(self.lengths):
@@ -88,6 +88,9 @@ class Survey:
                 column.unit = column.unit or header.shared_unit
             column.name = column.name or (column.kind if column.kind == "time" else f"column {index + 1}")
         self.rate = next((column.rate for column in columns.values() if column.rate), None)
+        times = [index for index, column in columns.items() if column.kind == "time"]
+        if self.rate and times and len(self.table.blocks) == 1 and len({c.rate for c in columns.values()}) == 1:
+            self._pauses = find_pauses(self.spool, times[0], int(self.lengths[times[0]]), self.rate)
         return columns
 
     def example(self, column: int, kind: int) -> tuple[str, str]:
@@ -96,7 +99,7 @@ class Survey:
         return cell.decode(errors="replace").strip().strip('"'), f"row {row + 1}, column {column + 1}"
 
     def annotations(self, origin: datetime | None) -> Iterator[Annotation]:
-        starts = [row for row, _ in self.table.blocks]
+        starts = [row for row, _ in self._pauses or self.table.blocks]
         blocks = self.blocks(origin)
         for row, text in self.comments if self.rate else ():
             block = bisect_right(starts, row) - 1
@@ -106,6 +109,8 @@ class Survey:
 
     def blocks(self, origin: datetime | None) -> list[list]:
         """See `Details.metadata`. Empty where the rate is unknown."""
+        if self.rate and self._pauses:
+            return [[row / self.rate, start] for row, start in self._pauses]
         return [
             [row / self.rate, (start - origin).total_seconds() if start and origin else None]
             for row, start in self.table.blocks
@@ -134,7 +139,7 @@ class Survey:
             column.kind = "time"
 
     def _set_rates(self, columns: dict[int, Column]) -> None:
-        """A declared rate wins. Otherwise a time column times those to its right, up to the next one."""
+        """A time column times those to its right, up to the next one, or checks the rate that is declared."""
         header = self.table.header
         groups: list[list[int]] = [[]]
         for index, column in columns.items():
@@ -152,31 +157,49 @@ class Survey:
                 if columns[index].kind in ("time", "counter"):
                     columns[index].rate = declared.get(int(self.lengths[index]))
             if undeclared := [index for index in undeclared if columns[index].rate is None]:
-                times = [index for index in group if columns[index].kind == "time"]
-                rate = header.rate or self._measure_rate({index: columns[index] for index in times})
-                for index in undeclared:
-                    columns[index].rate = rate
+                times = {index: columns[index] for index in group if columns[index].kind == "time"}
+                rate = self._check_rate(header.rate, times) if header.rate else self._measure_rate(times)
+                longest = self.lengths[group].max()
+                for index in undeclared:  # Columns that fill the same rows share a rate, whatever their sensors had.
+                    columns[index].rate = (self.lengths[index] < longest and self._named_rate(columns[index])) or rate
+
+    def _named_rate(self, column: Column) -> float | None:
+        words = re.findall("[a-z]+", column.name.lower())
+        return next((each.rate for each in self.table.header.declarations if each.subject in words), None)
+
+    def _times(self, index: int, column: Column) -> tuple[Array, float | None]:
+        """The first times, and the seconds in their unit."""
+        values = self._first_values(index, _TIMED_ROWS)
+        return values, seconds_in(column.unit) or seconds_in(column.name) or timing.epoch_unit(values)
+
+    def _check_rate(self, rate: float, times: dict[int, Column]) -> float:
+        declared = list(dict.fromkeys([rate, *(each.rate for each in self.table.header.declarations)]))
+        warning = None
+        if times:
+            rate, warning = timing.check_rate(declared, *self._times(*next(iter(times.items()))))
+        elif rate < timing.SLOWEST_LIKELY:
+            warning = timing.slow_rate_warning(rate)
+        if not warning and len(declared) > 1:
+            some = ", ".join(f"{each:g}" for each in declared[:8])
+            warning = f"the header declares several rates ({some} Hz); {rate:g} Hz was taken, and --rate overrides it"
+        if warning and warning not in self.warnings:
+            self.warnings.append(warning)
+        return rate
 
     def _measure_rate(self, times: dict[int, Column]) -> float | None:
         header, rate, hint = self.table.header, None, None
         for index, column in times.items():
-            values = self._first_values(index, _TIMED_ROWS)
-            unit = seconds_in(column.unit) or seconds_in(column.name) or timing.epoch_unit(values)
-            rate = timing.estimate_rate(values, unit or 1.0)
-            if rate and not unit and (column.unit or rate < _SLOWEST_IN_SECONDS):
-                hint = hint or (
-                    f"the times in column {index + 1} have no known unit; if they are seconds pass --rate {rate:g}, "
-                    f"and if milliseconds --rate {timing.estimate_rate(values, 1e-3) or rate * 1e3:g}"
-                )
-                rate = None
+            values, unit = self._times(index, column)
+            rate, warning = timing.measure_rate(values, unit, f"column {index + 1}")
+            hint, rate = hint or warning, rate if unit or not column.unit else None
             if rate:
                 break
         if rate is None and self._clock is not None:
             rate = timing.estimate_rate(self._clock, 1.0)
         if rate and header.nominal_rate and abs(rate / header.nominal_rate - 1) < 0.03:
             return header.nominal_rate
-        if hint and not (rate or header.rough_rate):
-            self.warnings.append(hint)
+        if not rate and (warning := header.rate_doubt if header.rough_rate else hint):
+            self.warnings.append(warning)
         return rate or header.rough_rate
 
 

@@ -154,3 +154,28 @@ def test_a_cycle_of_groups_is_no_recording(tmp_path):
         inner["c"] = file["a"]
     with pytest.raises(NotARecordingError):
         take(tmp_path / "a.h5")
+
+
+def test_a_field_named_emg_wins_over_its_group(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["emg_study/series"] = np.ones(100, [("joints", "f4", (2,)), ("emg", "f4", (2,))])
+        file["emg_study/cue"] = np.ones(100)
+    assert take(tmp_path / "a.h5").field("kind") == ["auxiliary", "auxiliary", "emg", "emg", "auxiliary"]
+
+
+def test_nwb_scales_and_rate(tmp_path):
+    with h5py.File(tmp_path / "a.nwb", "w") as file:
+        series = file.create_group("acquisition/EMG")
+        series.update(data=X, starting_time=0.0, channel_conversion=[1.0, 2.0, 4.0])
+        series["data"].attrs["conversion"], series["starting_time"].attrs["rate"] = 1e-6, 2000.0
+    taken = round_trip(tmp_path / "a.nwb")
+    assert (taken.field("gain"), taken.field("rate")) == ([1e-6, 2e-6, 4e-6], [2000] * 3)
+
+
+def test_a_pandas_frame_of_two_blocks(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        frame = file.create_group("data")
+        frame.update(axis1=np.arange(len(X)) / 5120, block0_items=[b"A", b"B"], block0_values=X[:, :2] / 4)
+        frame.update(block1_items=[b"C"], block1_values=X[:, 2:])
+    taken = round_trip(tmp_path / "a.h5")
+    assert (taken.field("name"), taken.field("rate")) == (["A", "B", "C", "data/axis1"], [5120] * 4)

@@ -6,6 +6,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
+from semgz._coding.survey import kind_by_name
 from semgz._errors import NotARecordingError, SourceError
 from semgz._model import Annotation
 from semgz.formats.binary.engine import images
@@ -222,3 +223,55 @@ def test_a_size_larger_than_its_data_is_refused(tmp_path):
     (tmp_path / "a.mat").write_bytes(header() + matrix)
     with pytest.raises(SourceError, match="'emg' does not match its size"):
         take(tmp_path / "a.mat")
+
+
+def test_even_times_win_over_a_stimulation_rate(saved):
+    taken = saved(emg=X, frequency=30.0, time=np.arange(600) / 2000)
+    assert taken.field("rate") == [2000] * 4
+    assert "declares 30 Hz" in taken.warnings[0]
+
+
+def test_unlikely_rates_warn(saved):
+    slow, unitless = saved(emg=X, dt=0.5), saved(emg=X, time=np.arange(600) / 20)
+    assert (slow.channels[0].rate, unitless.channels[0].rate) == (2, None)
+    assert "--rate" in slow.warnings[0]
+    assert "--rate 20000" in unitless.warnings[0]
+
+
+def test_an_interval_with_its_unit(saved):
+    assert saved(emg=X, dt=0.5, dt_unit="ms").field("rate") == [2000] * 3
+
+
+def test_a_list_with_a_rate_for_each_array(saved):
+    assert saved(emg=X[:, :2], kin=X[:120, :2], fs=np.array([200.0, 1000])).field("rate") == [1000, 1000, 200, 200]
+    assert "columns or of arrays" in saved(emg=X[:, :2], kin=X[:300, :2], fs=np.array([200.0, 1000])).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("fields", "emg"),
+    [
+        ({"emg": X[:, 0], "joints": X}, ["emg"]),
+        ({"raw": X[:, 0], "knee": X[:, 1]}, ["raw"]),
+        ({"left": X[:, :2], "knee": X[:, 2]}, ["left 1", "left 2"]),
+        ({"biceps": X[:, 0], "triceps": X[:, 1]}, ["biceps", "triceps"]),
+    ],
+)
+def test_a_struct_named_for_emg_keeps_its_ground_truth_exact(saved, fields, emg):
+    channels = saved(EMGdata=fields).channels
+    assert [(c.name, c.kind) for c in channels if c.kind != "auxiliary"] == [(f"EMGdata.{n}", "emg") for n in emg]
+
+
+def test_many_columns_of_floats_are_no_labels(saved):
+    wide = np.tile(X, 6) + 0.1
+    assert set(map(kind_by_name, saved(gestures=[wide.T, wide.T]).channels)) == {"signal"}
+    assert saved(data=X, markers=wide).field("kind") == ["signal"] * 3 + ["auxiliary"] * 18
+
+
+def test_three_axes_warn(saved):
+    assert "200 x 3 x 3, and was read as 9 channels of 200 samples" in saved(emg=X.reshape(200, 3, 3)).warnings[0]
+
+
+def test_eeglab_channel_labels_and_types(saved):
+    chanlocs = tuple({"labels": name, "type": kind} for name, kind in [("TA", "EMG"), ("SOL", "EMG"), ("Cz", "EEG")])
+    taken = saved(EEG={"data": X.T, "srate": 2000.0, "chanlocs": chanlocs})
+    assert (taken.field("name"), taken.field("kind")) == (["TA", "SOL", "Cz"], ["emg", "emg", "auxiliary"])

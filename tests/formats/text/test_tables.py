@@ -266,3 +266,18 @@ def test_progress_reaches_the_size(read):
     calls = []
     read(saved(), progress=lambda *call: calls.append(call))
     assert calls[-1] == ("reading", len(saved().encode()), len(saved().encode()))
+
+
+def test_a_header_in_sections(read):
+    header = "[SOURCE NAMES]\nBiceps\nGrip\n\n[SAMPLING FREQUENCY]\n1000\n\n[UNITS]\nuV\nN\n\n[DATA]\n"
+    table = read(header + "5\t3\n2\t7\n" * 20)
+    assert (table.names, table.units, table.rates) == (["Biceps", "Grip"], ["uV", "N"], [1000] * 2)
+
+
+def test_a_row_of_calibrations_is_not_the_titles(read):
+    table = read("Time,ms\tTA,uV\tSOL,uV\nCalibr\t1.0\t1.0\n\n" + "".join(f"{row}\t3.5\t7.5\n" for row in range(40)))
+    assert (table.names, table.units, table.rates) == (["Time", "TA", "SOL"], ["ms", "uV", "uV"], [1000] * 3)
+
+
+def test_a_tail_of_nul_bytes_warns(read):
+    assert "ends in NUL bytes" in read("a,b\n" + "1.25,2.25\n" * 20 + "1.25,2.2" + "\0" * 512).warnings[0]

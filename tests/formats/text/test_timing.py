@@ -3,6 +3,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+import semgz
+from tests.formats.binary.rebuilding import take
+
 INDEX = np.arange(4000)
 JITTER = np.random.default_rng(0).uniform(0, 0.9, len(INDEX))
 
@@ -67,3 +70,64 @@ def test_a_counter_gives_no_rate(read):
 def test_a_drifting_signal_is_no_clock(read):
     table = read(timed("a", np.cumsum(JITTER**8) / 100))
     assert (table.rates, table.kinds) == ([None, None], ["signal", "signal"])
+
+
+EVEN = timed("Time (s)", INDEX / 2000)
+UNTIMED = "a;emg\n" + "5;3\n2;7\n" * 20
+DOUBTFUL = {
+    "the rate of EMG": ("IMU sampling rate: 148 Hz\nEMG sampling rate: 2000 Hz\n" + UNTIMED, 2000),
+    "the rate that the times support": ("Force sampling rate: 1000 Hz\nAmp sampling rate: 2000 Hz\n" + EVEN, 2000),
+    "a sampling rate over a frequency": ("Frequency: 30 Hz\nSampling rate: 2000 Hz\n" + UNTIMED, 2000),
+    "resampled": ("Original sampling rate: 4000 Hz\nResampled to: 2000 Hz\n" + UNTIMED, 2000),
+    "even times over a stimulation rate": ("Frequency: 30 Hz\n" + EVEN, 2000),
+    "times that add up a rounded step": ("Sampling rate: 1926 Hz\n" + EVEN, 1926),
+    "milliseconds called seconds": ("Sampling rate: 2000 Hz\n" + timed("Time (s)", INDEX / 2), 2000),
+    "bursts far off": ("Frequency: 30 Hz\n" + timed("Time (s)", INDEX // 8 / 250), 30),
+    "slow": ("Frequency: 30 Hz\n" + UNTIMED, 30),
+    "grouped thousands": ("Abtastrate: 2.000 Hz\n" + UNTIMED, 2000),
+    "20 Hz or 20 kHz": (timed("Time", INDEX / 20), None),
+}
+
+
+@pytest.mark.parametrize(("content", "rate"), DOUBTFUL.values(), ids=DOUBTFUL)
+def test_a_doubtful_rate_comes_with_a_warning(read, content, rate):
+    table = read(content)
+    assert table.rates == [rate] * 2
+    assert ["--rate" in warning for warning in table.warnings] == [True]
+
+
+@pytest.mark.parametrize("times", [INDEX / 2000, INDEX / 2, INDEX * 500, INDEX])
+def test_times_with_no_unit_that_fit_the_declared_rate_raise_no_warning(read, times):
+    table = read("Sampling rate: 2000 Hz\n" + timed("time", times))
+    assert (table.rates, table.warnings) == ([2000] * 2, [])
+
+
+def test_a_shorter_column_takes_the_rate_that_names_it(read):
+    rows = "5;3\n2;7\n" * 10 + "5;\n2;\n" * 10
+    assert read("Force sampling rate: 1000\nEMG sampling rate: 2000\nTA;Force Z\n" + rows).rates == [2000, 1000]
+
+
+@pytest.mark.parametrize(("title", "scale"), [("Time (s)", 1), ("Time (ms)", 1000)])
+def test_pauses_start_blocks(read, title, scale):
+    rows = np.arange(140_000)
+    table = read(timed(title, (7 + rows / 2000 + 60 * (rows >= 3000) + 2 * (rows >= 1 << 17)) * scale, "{:.4f}"))
+    assert table.details.metadata["blocks"] == [[0, 0], [1.5, 61.5], [65.536, 127.536]]
+
+
+UNPAUSED = {
+    **{name: CLOCKS[name][0] for name in ("bursts", "lost samples", "restarts", "pause", "padded with zeros")},
+    "too many": timed("time", np.arange(12_000) / 1000 + np.arange(12_000) // 10),
+}
+
+
+@pytest.mark.parametrize("content", UNPAUSED.values(), ids=UNPAUSED)
+def test_uneven_times_give_no_blocks(read, content):
+    assert "blocks" not in read(content).details.metadata
+
+
+def test_a_pause_survives_conversion_to_edf(tmp_path):
+    (tmp_path / "a.csv").write_text(timed("Time (s)", INDEX / 2000 + 60 * (INDEX >= 2000)))
+    semgz.pack(tmp_path / "a.csv")
+    semgz.unpack(tmp_path / "a.csv.semgz", tmp_path / "a.edf")
+    assert (tmp_path / "a.edf").read_bytes()[192:197] == b"EDF+D"
+    assert take(tmp_path / "a.edf").details.metadata["blocks"] == [[0, 0], [1, 61]]

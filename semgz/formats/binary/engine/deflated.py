@@ -18,11 +18,12 @@ from typing import BinaryIO, Literal
 from semgz._errors import MalformedError
 from semgz._model import Channel, Details, Samples
 from semgz.entropy.fields import FieldReader, FieldWriter
-from semgz.formats.binary.engine.images import BLOCK_BYTES, Image, Workspace, image_file, rebuilt_image
+from semgz.formats.binary.engine.images import BLOCK_BYTES, Image, Workspace, rebuilt_image
 from semgz.formats.binary.engine.layout import MAX_LANES, Region, blank
 from semgz.formats.binary.engine.rebuild import rebuild_images, write_at
 from semgz.formats.binary.engine.source import RecordSource
 from semgz.formats.binary.engine.stream import PartReader, section
+from semgz.formats.scratch import image_file
 
 _USUAL_LEVEL = 6
 _LEVELS = (_USUAL_LEVEL, 9, 1, 5, 4, 3, 2, 7, 8)

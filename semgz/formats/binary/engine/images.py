@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -15,6 +14,7 @@ import numpy as np
 from semgz._errors import NotARecordingError, SourceError
 from semgz._files import describe_os_error
 from semgz._model import Array
+from semgz.formats.scratch import image_file
 
 BLOCK_BYTES = 4 << 20
 EXPANSION_ALLOWANCE = 256 << 20
@@ -72,11 +72,6 @@ class Image:
             raise SourceError(describe_os_error(error, self.path)) from error
         if filled != len(target):
             raise SourceError(f"{self.path}: shrank while it was read; try again when nothing is writing to it")
-
-
-def image_file(folder: Path | None) -> BinaryIO:
-    """A nameless file. It is on disk, since a write far into one in memory would fill all the way there."""
-    return cast(BinaryIO, tempfile.TemporaryFile(dir=folder))
 
 
 def rebuilt_image(file: BinaryIO) -> Image:

@@ -54,7 +54,7 @@ class RecordSource(Source):
                 self._pieces[lane.channel].append((number, lane))
         for pieces in self._pieces:
             pieces.sort(key=_first_sample)
-        self.channels = with_measured_rates(self)
+        self.channels = with_measured_rates(self, workspace.warn)
 
     def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
         columns = []

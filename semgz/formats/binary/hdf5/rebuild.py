@@ -14,10 +14,11 @@ import numpy as np
 from semgz._errors import MalformedError
 from semgz._model import Array, Samples
 from semgz.entropy.fields import FieldReader
-from semgz.formats.binary.engine.images import Image, image_file, rebuilt_image
+from semgz.formats.binary.engine.images import Image, rebuilt_image
 from semgz.formats.binary.engine.rebuild import rebuild_images, write_at
 from semgz.formats.binary.engine.stream import PartReader
 from semgz.formats.binary.hdf5 import objects
+from semgz.formats.scratch import image_file
 
 
 def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:

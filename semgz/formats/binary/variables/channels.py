@@ -14,13 +14,15 @@ from dataclasses import replace
 from typing import TypeVar
 
 from semgz._limits import MAX_CHANNELS
-from semgz._model import Channel, Details, Kind
+from semgz._model import Channel, Details
+from semgz.formats import timing
 from semgz.formats.binary.engine.images import Workspace
 from semgz.formats.binary.engine.layout import Region
 from semgz.formats.binary.engine.source import check_channel_count
 from semgz.formats.binary.labels import declared_kind, label, positive, with_a_signal
-from semgz.formats.binary.variables import conventions, labchart, vendors
+from semgz.formats.binary.variables import conventions, kinds, labchart, vendors
 from semgz.formats.binary.variables.tree import Place, Tree, Variable, key_of
+from semgz.formats.text.units import seconds_in
 
 _SHORTEST_RECORDING = 8
 _ALWAYS_LONG_ENOUGH = 64
@@ -38,7 +40,7 @@ def find_recording(workspace: Workspace, tree: Tree, what: str) -> tuple[list[Re
     variables = _choose(workspace, tree)
     if not variables:
         workspace.no_recording(f"is {what} with no numeric array of {_SHORTEST_RECORDING} or more samples")
-    describer = _Describer(tree, variables)
+    describer = _Describer(tree, variables, workspace.warn)
     described = {variable: describer.channels(variable) for variable in variables}
     variables.sort(key=lambda variable: all(channel.kind not in _SIGNALS for channel in described[variable]))
     regions: list[Region] = []
@@ -47,7 +49,20 @@ def find_recording(workspace: Workspace, tree: Tree, what: str) -> tuple[list[Re
         regions += variable.regions(len(channels))
         channels += described[variable]
     channels = _with_side_tables_exact(with_a_signal(channels))
+    for warning in _guesses(tree, variables[0], channels):
+        workspace.warn(warning)
     return regions, channels, Details(metadata=vendors.metadata(tree))
+
+
+def _guesses(tree: Tree, main: Variable, channels: list[Channel]) -> Iterator[str]:
+    if sum(size > 1 for size in main.shape) > 2:
+        yield (
+            f"{tree.name(main.place) or 'the array'} is {' x '.join(map(str, main.shape))}, and was read as "
+            f"{main.width:,} channels of {main.length:,} samples; if that is wrong, save it as samples x channels"
+        )
+    fastest = max(channel.rate or 0 for channel in channels)
+    if 0 < fastest < timing.SLOWEST_LIKELY and all(channel.kind != "time" for channel in channels):
+        yield timing.slow_rate_warning(fastest)
 
 
 def _with_side_tables_exact(channels: list[Channel]) -> list[Channel]:
@@ -82,12 +97,8 @@ def _choose(workspace: Workspace, tree: Tree) -> list[Variable]:
     return [variable for variable in arrays if variable in chosen]
 
 
-def _leaf(place: Place) -> str:
-    return next((name for name in reversed(place) if isinstance(name, str)), "")
-
-
 def _is_rate(variable: Variable) -> bool:
-    return key_of(_leaf(variable.place)) in conventions.RATE_KEYS and variable.size <= MAX_CHANNELS
+    return key_of(variable.leaf) in conventions.RATE_KEYS and variable.size <= MAX_CHANNELS
 
 
 def _family(variable: Variable) -> Place:
@@ -100,31 +111,27 @@ def _scopes(variable: Variable) -> Iterator[Place]:
     return (variable.place[:depth] for depth in range(len(variable.place), -1, -1))
 
 
-def _kind(variable: Variable) -> Kind:
-    if variable.logical:
-        return "label"
-    names = [name for name in reversed(variable.place) if isinstance(name, str)]
-    return conventions.role_of(key_of(_leaf(variable.place))) or declared_kind(*names)
-
-
 class _Describer:
-    def __init__(self, tree: Tree, variables: list[Variable]) -> None:
-        self._tree = tree
+    def __init__(self, tree: Tree, variables: list[Variable], warn: Callable[[str], None]) -> None:
+        self._tree, self._warn = tree, warn
+        self._kinds = kinds.find_kinds(variables)
         self._alone = len(variables) == 1
         self._main: dict[Place, Variable] = {}
         ranks = {"emg": 0, "signal": 1, "auxiliary": 2}
-        for variable in sorted(variables, key=lambda variable: (ranks.get(_kind(variable), 3), -variable.size)):
+        for variable in sorted(variables, key=lambda variable: (ranks.get(self._kinds[variable], 3), -variable.size)):
             for scope in _scopes(variable):
                 self._main.setdefault(scope, variable)
         # For each scope: where each array of its main family starts among their columns, and their lengths.
         self._columns: dict[Place, dict[Variable, int]] = {scope: {} for scope in self._main}
         self._widths = dict.fromkeys(self._main, 0)
         self._lengths: dict[Place, set[int]] = {scope: set() for scope in self._main}
+        self._all_lengths: dict[Place, set[int]] = {scope: set() for scope in self._main}
         self._signals = dict.fromkeys(self._main, 0)
         families = {variable: _family(variable) for variable in variables}
         for variable in variables:
             for scope in _scopes(variable):
-                self._signals[scope] += _kind(variable) in ranks
+                self._signals[scope] += self._kinds[variable] in ranks
+                self._all_lengths[scope].add(variable.length)
                 if families[variable] == families[self._main[scope]]:
                     self._columns[scope][variable] = self._widths[scope]
                     self._widths[scope] += variable.width
@@ -133,20 +140,26 @@ class _Describer:
         self._only_rate = self._find_only_rate()
 
     def channels(self, variable: Variable) -> list[Channel]:
-        kind = _kind(variable)
+        kind = self._kinds[variable]
+        if kind == "emg" and kinds.has_emg_field(variable):
+            kind = "auxiliary"  # For the other fields.
         has_own_words = kind in ("time", "counter", "label")
-        names = self._names(variable, has_own_words)
+        names = vendors.names(self._tree, variable) or self._names(variable, has_own_words)
         units = self._lookup(variable, conventions.UNIT_KEYS, self._tree.texts, attributes_only=has_own_words)
         rates = self._rates(variable)
         gain = self._attribute(variable, conventions.GAIN_KEYS)
         offset = self._attribute(variable, conventions.OFFSET_KEYS) if gain else None
+        is_misnamed = kinds.is_misnamed(variable)
         channels = []
         for index in range(variable.width):
             member = variable.members[index % len(variable.members)]
             given = names[index] if names else member.name
             said = conventions.role_of(key_of(given)) or declared_kind(given)
+            name = given if names and given else self._default_name(variable, index)
+            if is_misnamed and not given:  # In brackets, the array's name does not make the channel a label.
+                name = f"ch{index + 1} ({self._tree.name(variable.place)})"
             channel = Channel(
-                name=label(given if names and given else self._default_name(variable, index)) or f"ch{index + 1}",
+                name=label(name) or f"ch{index + 1}",
                 n_samples=variable.length,
                 dtype=member.encoding.dtype,
                 unit=label(units[index] if units else conventions.unit_in(given) or "") or None,
@@ -155,7 +168,7 @@ class _Describer:
                 gain=gain or 1.0,
                 offset=offset or 0.0,
             )
-            channels.append(vendors.refine(self._tree, variable.place, channel))
+            channels.append(vendors.refine(self._tree, variable, index, channel))
         return channels
 
     def _default_name(self, variable: Variable, index: int) -> str:
@@ -204,22 +217,39 @@ class _Describer:
 
     def _goes_with_main(self, variable: Variable, scope: Place) -> bool:
         main = self._main[scope]
-        same_make = (
-            variable.width == main.width > 1 and variable.members == main.members and _kind(variable) == _kind(main)
-        )
-        return same_make or variable.length in self._lengths[scope]
+        same_make = variable.width == main.width > 1 and variable.members == main.members
+        return (same_make and self._kinds[variable] == self._kinds[main]) or variable.length in self._lengths[scope]
 
     def _rates(self, variable: Variable) -> list[float]:
-        leaf = key_of(_leaf(variable.place))
+        leaf = key_of(variable.leaf)
         for scope in _scopes(variable) if leaf else ():  # `emg_fs` and `fs_emg` name their array.
             for key in conventions.RATE_KEYS:
                 if len(rates := self._rate_values(scope, leaf + key) or self._rate_values(scope, key + leaf)) == 1:
                     return rates * variable.width
+        nwb_rates = self._rate_values((*variable.place[:-1], "starting_time"), "rate") if leaf == "data" else []
+        if rate := next(iter(nwb_rates), None) or self._rate_by_length(variable):
+            return [rate] * variable.width
         keys = (*conventions.RATE_KEYS, *conventions.INTERVAL_KEYS, "isi")
         rates = self._lookup(variable, keys, self._rate_values, shared=True)
         if not rates and self._only_rate and (variable in self._columns[()] or self._goes_with_main(variable, ())):
             return [self._only_rate] * variable.width
         return rates
+
+    def _rate_by_length(self, variable: Variable) -> float | None:
+        """From a list with a rate for each length of array, if they then all last equally long."""
+        for scope in _scopes(variable):
+            for key in conventions.RATE_KEYS:
+                rates, lengths = self._rate_values(scope, key), self._all_lengths[scope]
+                if len(rates) == 1:
+                    return None
+                if len(rates) == len(lengths) > 1 and all(map(positive, rates)):
+                    by_length = dict(zip(sorted(lengths), sorted(rates), strict=True))
+                    seconds = [length / rate for length, rate in by_length.items()]
+                    if max(seconds) < 1.02 * min(seconds):
+                        return by_length[variable.length]
+                    if variable is self._main[scope]:
+                        self._warn(f"{key} may list the rates of columns or of arrays; check them, or pass --rate")
+        return None
 
     def _rate_values(self, scope: Place, key: str) -> list[float]:
         """In Hz, and only one if all are the same."""
@@ -235,10 +265,11 @@ class _Describer:
         for value in self._tree.fact(scope, key):
             with suppress(ValueError):
                 values.append(float(value.lower().removesuffix("hz")) if isinstance(value, str) else value)
-        if key == "isi":  # BIOPAC's inter-sample interval.
-            ticks = {"ms": 1000.0, "s": 1.0, "sec": 1.0}.get("".join(self._tree.texts(scope, "isiunits")))
-            return [ticks / value for value in values if value > 0] if ticks else []
-        return [1 / value for value in values if value > 0] if key in conventions.INTERVAL_KEYS else values
+        if key not in (*conventions.INTERVAL_KEYS, "isi"):
+            return values
+        unit = "".join(self._tree.texts(scope, f"{key}unit") or self._tree.texts(scope, f"{key}units"))
+        seconds = seconds_in(unit or (None if key == "isi" else "s"))  # BIOPAC's inter-sample interval has no default.
+        return [1 / seconds / value for value in values if value > 0] if seconds else []
 
     def _find_only_rate(self) -> float | None:
         """A rate in a struct of settings, such as `header.fs`, if the file has no other."""

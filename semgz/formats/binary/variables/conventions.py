@@ -14,11 +14,11 @@ RATE_KEYS = (*(word + unit for word in _RATE_WORDS.split() for unit in ("", "hz"
 VAGUE_RATE_KEYS = ("rate", "frequency", "freq", "hz", "ratehz", "frequencyhz", "freqhz")
 """Away from the signals, these may be a filter's or a stimulator's."""
 INTERVAL_KEYS = ("interval", "sampleinterval", "samplinginterval", "dt")
-"""In seconds. Spike2 writes `interval`."""
+"""In seconds, unless a variable such as `dt_unit` says otherwise. Spike2 writes `interval`."""
 NAME_KEYS = (
     *(stem + end for stem in ("channel", "chan", "ch", "signal") for end in ("names", "labels", "name", "label")),
     *("label", "labels", "title", "titles", "names", "channels", "columns", "colheaders", "muscles", "description"),
-    *("name", "block0items"),  # The last is pandas'.
+    "name",
 )
 UNIT_KEYS = ("unit", "units", "channelunits", "physicalunits")
 GAIN_KEYS = ("conversion", "scalefactor")

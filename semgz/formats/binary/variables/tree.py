@@ -51,6 +51,11 @@ class Variable:
     logical: bool = False
 
     @cached_property
+    def leaf(self) -> str:
+        """Its own name, or that of the cell that holds it."""
+        return next((name for name in reversed(self.place) if isinstance(name, str)), "")
+
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 

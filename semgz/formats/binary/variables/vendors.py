@@ -1,4 +1,4 @@
-"""What PLUX OpenSignals and OT Bioelettronica exports say beyond the common conventions."""
+"""What OpenSignals, OT Bioelettronica, EEGLAB, NWB and pandas files say beyond the common conventions."""
 
 from __future__ import annotations
 
@@ -10,13 +10,33 @@ from typing import Any
 
 from semgz._model import Channel
 from semgz.formats.binary.labels import declared_kind, positive
-from semgz.formats.binary.variables.tree import Place, Tree
+from semgz.formats.binary.variables.tree import Place, Tree, Variable
 
 _DEVICE_MARK = "macaddress"
 """OpenSignals has a group for each device, with `raw`, `digital`, and summaries for plotting in `support`."""
 
 
-def refine(tree: Tree, place: Place, channel: Channel) -> Channel:
+def names(tree: Tree, variable: Variable) -> list[str]:
+    if block := re.fullmatch(r"(block\d+)_values", variable.leaf):  # pandas has a block for each type.
+        found = tree.texts(variable.place[:-1], f"{block[1]}items")
+    else:
+        found = [name for index in range(variable.width) for name in _chanloc(tree, variable, index, "labels")]
+    return found if len(found) == variable.width else []
+
+
+def _chanloc(tree: Tree, variable: Variable, index: int, key: str) -> list[str]:
+    """A field of EEGLAB's struct for a channel."""
+    place = (*variable.place[:-1], "chanlocs", *[index + 1] * (variable.width > 1))
+    return tree.texts(place, key) if variable.leaf == "data" else []
+
+
+def refine(tree: Tree, variable: Variable, index: int, channel: Channel) -> Channel:
+    place = variable.place
+    if sensor := "".join(_chanloc(tree, variable, index, "type")):
+        return replace(channel, kind="emg" if declared_kind(sensor, channel.name) == "emg" else "auxiliary")
+    factors = tree.numbers(place[:-1], "channelconversion") if variable.leaf == "data" else []  # NWB's.
+    if len(factors) == variable.width and positive(abs(gain := channel.gain * factors[index])):
+        return replace(channel, gain=gain)
     if len(place) >= 3 and tree.fact(place[:1], _DEVICE_MARK):
         return _refine_opensignals(tree, place, channel)
     # OTBioLab+ gives electrodes in volts, and scales its auxiliary inputs to other units.

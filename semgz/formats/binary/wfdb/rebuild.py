@@ -16,11 +16,12 @@ from semgz._errors import MalformedError
 from semgz._limits import MAX_CHANNELS
 from semgz._model import Samples, channel_sets
 from semgz.entropy.fields import FieldReader, FieldWriter
-from semgz.formats.binary.engine.images import image_file, rebuilt_image
+from semgz.formats.binary.engine.images import rebuilt_image
 from semgz.formats.binary.engine.layout import MAX_IMAGE_BYTES, MAX_RECORD_BYTES
 from semgz.formats.binary.engine.rebuild import rebuild_images, write_at
 from semgz.formats.binary.engine.stream import PartReader
 from semgz.formats.binary.wfdb.packing import DIFFERENCES, GROUPS, Packing, pack_image
+from semgz.formats.scratch import image_file
 
 _WINDOW_VALUES = 1 << 22
 
