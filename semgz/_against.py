@@ -19,7 +19,7 @@ from semgz._measures import Measures, Meter
 from semgz._model import Array, Details, Progress, Samples, physical, sweep
 from semgz._restore import REDEFLATED, Counted, first_differences, read_options, restored_source
 from semgz._signals import Signals
-from semgz._sources import open_source, settle
+from semgz._sources import open_source, settle, settle_details
 from semgz.container.layout import Loss, is_archive
 from semgz.container.reader import ArchiveReader
 from semgz.formats.contract import ReadOptions, Source
@@ -90,7 +90,7 @@ class Comparison:
                 supplied = attribute == "rate" and (theirs is None or repr(ours) == options.get("rate"))
                 if ours != theirs and repr(ours) != repr(theirs) and not supplied:
                     yield differs(f"the {word} of channel {index} ({a.name})", ours, theirs)
-        details, expected = self.reader.details(), self.details.as_stored()
+        details, expected = self.reader.details(), settle_details(self.details, given, stored).as_stored()
         pairs = enumerate(zip_longest(details.annotations, expected.annotations))
         yield from islice((differs(f"annotation {i}", a, b) for i, (a, b) in pairs if repr(a) != repr(b)), _MOST_LISTED)
         for key in details.metadata | expected.metadata:

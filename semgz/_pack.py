@@ -18,7 +18,7 @@ from semgz._info import Info, describe
 from semgz._jit import announce_compiling
 from semgz._model import Channel, Details, Progress, Samples, check_bits, check_number, no_progress
 from semgz._signals import Signals
-from semgz._sources import open_source, settle
+from semgz._sources import open_source, settle, settle_details
 from semgz._threads import ordered_map, thread_count
 from semgz.container.layout import SUFFIX, Origin, SourceFile, is_archive
 from semgz.container.reader import ArchiveReader
@@ -132,10 +132,11 @@ class _Job:
     ) -> Info:
         source, scratch = samples if isinstance(samples, Source) else None, target.parent
         origin = _origin(source, channels) if source else None
+        stored_details = settle_details(details, samples.channels, channels)
         with ExitStack() as stack:
 
             def new_writer(channels: Sequence[Channel], lossy: frozenset[int]) -> ArchiveWriter:
-                writer = stack.enter_context(closing(ArchiveWriter(channels, details, origin, scratch)))
+                writer = stack.enter_context(closing(ArchiveWriter(channels, stored_details, origin, scratch)))
                 for part in ordered_map(squeeze, source.skeleton(lossy) if source else (), self.threads):
                     writer.add_part(part)
                 return writer

@@ -13,7 +13,7 @@ from semgz._coding.survey import kind_by_name
 from semgz._errors import SourceError
 from semgz._files import PathLike, as_path, naming_os_errors, os_errors
 from semgz._limits import MAX_CHANNELS, MAX_NAME_BYTES
-from semgz._model import Channel, check_number
+from semgz._model import Channel, Details, check_number
 from semgz._recording import Recording, load
 from semgz.container.layout import is_archive
 from semgz.formats.contract import ReadOptions, Source
@@ -32,11 +32,17 @@ def read(
     check_number("--rate", rate)
     if is_archive(as_path(path)):
         with Archive(path) as archive:
-            return load(archive._samples, settle(archive.channels, rate), archive._details)
+            channels = settle(archive.channels, rate)
+            return load(archive._samples, channels, settle_details(archive._details, archive.channels, channels))
     options = ReadOptions(separator=separator, decimal=decimal, encoding=encoding)
     with open_source(Path(path), options) as source, os_errors(path, SourceError):
         channels = settle(source.channels, rate)
-        return load(source, channels, source.details, [*source.warnings, *source.doubts])
+        return load(
+            source,
+            channels,
+            settle_details(source.details, source.channels, channels),
+            [*source.warnings, *source.doubts],
+        )
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:
@@ -67,6 +73,15 @@ def settle(
         )
         for channel in channels
     )
+
+
+def settle_details(details: Details, given: Sequence[Channel], settled: Sequence[Channel]) -> Details:
+    """Blocks are placed in seconds of samples, so a corrected rate must move them."""
+    old, new = (channels[0].rate if channels else None for channels in (given, settled))
+    if not (old and new) or old == new or "blocks" not in details.metadata:
+        return details
+    blocks = [[seconds * old / new, start] for seconds, start in details.metadata["blocks"]]
+    return replace(details, metadata=details.metadata | {"blocks": blocks})
 
 
 def _storable(text: str) -> str:

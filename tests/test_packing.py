@@ -75,6 +75,14 @@ def test_a_rate_that_is_given_corrects_the_files_own(source):
     assert "in place of the file's own 2000 Hz" in report.warnings[0]
 
 
+def test_a_corrected_rate_keeps_a_pause_at_its_sample(source):
+    rows = (f"{t / 1000 + 60 * (t >= 500):.3f},{value}\n" for t, value in enumerate(counts(1000)[:, 0]))
+    source.write_text("time (s),biceps\n" + "".join(rows))
+    archive = semgz.pack(source, rate=2000).archive
+    assert semgz.read(archive).metadata["blocks"][1][0] == 0.25
+    assert semgz.verify(archive, against=source).ok
+
+
 def test_a_lossy_unpack_says_so_and_spares_the_exact_source(source):
     archive, warnings = semgz.pack(source, prd=5).archive, []
     with pytest.raises(semgz.SemgzError, match="exact source of this lossy archive; name another"):
