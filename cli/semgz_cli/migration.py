@@ -18,7 +18,15 @@ _MOST_ALIKE = 3
 def migrate(
     source: Annotated[Path, Argument(metavar="SOURCE_FOLDER", help="It is never changed.", readable=False)],
     target: Annotated[Path, Argument(metavar="TARGET_FOLDER", help="Run again to resume or update.", readable=False)],
-    rate: options.Rate = None,
+    rate: Annotated[
+        float | None,
+        Option(
+            "--rate",
+            metavar="HZ",
+            help="The sampling rate, where a file gives none.",
+            rich_help_panel="Reading the source",
+        ),
+    ] = None,
     bits: options.Bits = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
@@ -29,6 +37,7 @@ def migrate(
     codec: options.CodecName = None,
     layout: options.Layout = None,
     exact: options.Exact = None,
+    lossy: options.Lossy = None,
     jobs: Annotated[
         int | None, Option("--jobs", "-j", metavar="N", help="Files at a time. By default, one for each core.")
     ] = None,
@@ -58,6 +67,7 @@ def migrate(
             codec=codec,
             layout=layout,
             exact=exact,
+            lossy=lossy,
             jobs=jobs,
             threads=threads,
             scheduler=scheduler,
@@ -96,6 +106,9 @@ def _summarise(result: semgz.Migration) -> None:
     counts = f"{counted(len(result.packed), 'file')} {packed}, {len(result.copied):,} {copied}"
     gone = f", {len(result.gone):,} kept that the source no longer has" * bool(result.gone)
     say(f"{result.target}: {counts}, {len(result.unchanged):,} up to date{gone}")
+    if result.lossy:
+        lost = "would lose precision at most" if result.dry_run else "lost precision; the catalogue names the channels"
+        say(f"  {counted(len(result.lossy), 'file')} {lost}")
     if result.stored_bytes is None:
         say(f"  {size(result.source_bytes)} in all; this was a dry run, so nothing was written")
     else:

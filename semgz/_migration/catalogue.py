@@ -16,7 +16,8 @@ CATALOGUE_NAME = "semgz-catalogue.csv"
 
 _COLUMNS = (
     *("path", "status", "sha256", "format", "channels", "rate_hz", "duration_s", "source_bytes", "stored_bytes"),
-    *("worst_prd", "fidelity", "modified", "in_source", "stored_as", "channel_names", "options", "note"),
+    *("worst_prd", "fidelity", "modified", "in_source", "stored_as", "channel_names", "lossy_channels"),
+    *("options", "note"),
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -51,7 +52,11 @@ def _row(entry: Entry, stored_bytes: int) -> dict[str, object]:
     if entry.kind == "packed":
         row |= {"format": entry.format, "channels": len(entry.channels), "channel_names": "; ".join(entry.channels)}
         row |= {"rate_hz": entry.rate or None, "duration_s": entry.duration if entry.rate else None}
-        row |= {"worst_prd": entry.worst_prd, "options": entry.options}
+        row |= {
+            "worst_prd": entry.worst_prd,
+            "lossy_channels": "; ".join(entry.lossy_channels),
+            "options": entry.options,
+        }
     return row
 
 

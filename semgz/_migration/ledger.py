@@ -51,6 +51,7 @@ class Entry:
     format: str = ""
     fidelity: str = ""
     channels: tuple[str, ...] = ()
+    lossy_channels: tuple[str, ...] = ()
     rate: float = 0.0
     duration: float = 0.0
     worst_prd: float = 0.0
@@ -58,6 +59,10 @@ class Entry:
     @property
     def has_file(self) -> bool:
         return self.kind in ("packed", "copied")
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.fidelity == "bounded"
 
 
 _BLANK = Entry(path="", kind="")

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from semgz._coding.options import Coding
 from semgz._errors import SemgzError, SourceError, UsageError
-from semgz._files import PARTIAL_SUFFIX, PathLike, describe_os_error, os_errors
+from semgz._files import PARTIAL_SUFFIX, PathLike, as_path, describe_os_error, naming_os_errors, os_errors
 from semgz._migration import pools
 from semgz._migration.catalogue import CATALOGUE_NAME
 from semgz._migration.ledger import LEDGER_NAME, Entry
 from semgz._migration.locks import LOCK_NAME, only_writer
 from semgz._migration.packing import Migrate, Outcome, Reason
-from semgz._migration.plan import check_exact, make_plan, reconcile, refuse_other_source
+from semgz._migration.plan import check_channels, make_plan, reconcile, refuse_other_source
 from semgz._migration.processes import Lost
 from semgz._migration.scan import scan
 from semgz._migration.settings import Settings
@@ -41,6 +41,8 @@ class Migration:
     """In the target already."""
     gone: tuple[str, ...]
     """No longer in the source, but kept in the target."""
+    lossy: tuple[str, ...]
+    """Those that the target holds with some precision lost, from this run or an earlier one."""
     source_bytes: int
     """Of all the files that the target holds, from this run or an earlier one."""
     stored_bytes: int | None
@@ -54,6 +56,7 @@ class Migration:
         return not self.failures
 
 
+@naming_os_errors
 def migrate(
     source_folder: PathLike,
     target_folder: PathLike,
@@ -69,6 +72,7 @@ def migrate(
     cf: float | None = None,
     max_error: float | None = None,
     exact: Sequence[str | int] | str | int | None = None,
+    lossy: Sequence[str | int] | str | int | None = None,
     force: bool = False,
     threads: int | None = None,
     jobs: int | None = None,
@@ -85,11 +89,12 @@ def migrate(
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
         raise UsageError(f"--jobs must be a whole number from 1 up, not {jobs!r}")
     thread_count(threads)
-    coding = Coding.of({"codec": codec, "layout": layout, "prd": prd, "cf": cf, "max_error": max_error, "exact": exact})
+    bounds = {"prd": prd, "cf": cf, "max_error": max_error}
+    coding = Coding.of({"codec": codec, "layout": layout, "exact": exact, "lossy": lossy, **bounds})
     text = {"separator": separator, "decimal": decimal, "encoding": encoding}
     settings, progress = Settings(rate=rate, bits=bits, text=text, coding=coding), progress or no_progress
     settings.check()
-    source, folder = _folders(Path(source_folder), Path(target_folder))
+    source, folder = _folders(as_path(source_folder), as_path(target_folder))
     cores = jobs or core_count()
     with ExitStack() as stack:
         pool = stack.enter_context(pools.dask_pool(scheduler, jobs) if scheduler else pools.local_pool(cores, progress))
@@ -102,9 +107,9 @@ def migrate(
         target = Target(folder, found.warnings)
         if not force:
             refuse_other_source(source, found.entries, target)
-        reconcile(target.entries, found.entries, found.warnings)
+        reconcile(source, target.entries, found.entries, found.warnings)
         plan = make_plan(source, found.entries, target, settings, force)
-        check_exact(source, plan, target.entries.values(), settings, pool)
+        check_channels(source, plan, target.entries.values(), settings, pool)
         staging = None if dry_run else stack.enter_context(target.writing(str(source), found.entries))
         total = sum(job.size for job in plan.jobs)
         shares = (threads or pools.thread_share(job.size, total, 1 if scheduler else cores) for job in plan.jobs)
@@ -120,6 +125,8 @@ class _Run:
     warnings: list[str]
     paths: dict[str, list[str]]
     failures: list[str] = field(default_factory=list)
+    degraded: list[str] = field(default_factory=list)
+    """Files that the target held exactly, and now holds with loss."""
 
     def work(self, jobs: list[Migrate], pool: pools.Pool, progress: Progress) -> None:
         done, total = 0, len(jobs)
@@ -141,12 +148,14 @@ class _Run:
         error, entries = outcome.error, self.target.entries
         try:
             for piece in outcome.pieces:
+                exact = {e.path for e in piece.entries if entries[e.path].has_file and not entries[e.path].is_lossy}
                 if self.staging:
                     self.target.commit(piece, self.staging)
                 else:
                     entries.update((entry.path, entry) for entry in piece.entries)
                 for entry in piece.entries:
                     self.paths["unchanged" if outcome.unchanged else entry.kind].append(entry.path)
+                self.degraded += [entry.path for entry in piece.entries if entry.is_lossy and entry.path in exact]
             self.warnings += outcome.warnings
         except OSError as cause:
             error = f"{job.path}: cannot be put in {describe_os_error(cause, self.target.folder)}"
@@ -157,6 +166,11 @@ class _Run:
     def result(self, source: Path, found: dict[str, Entry]) -> Migration:
         held = [entry for entry in self.target.entries.values() if entry.has_file]
         dry_run = self.staging is None
+        if self.degraded:
+            self.warnings.append(
+                f"{self.target.folder}: lossy archives {'would replace' if dry_run else 'have replaced'} the exact "
+                f"ones of {len(self.degraded):,} of its files; to have both, migrate into a folder for each"
+            )
         return Migration(
             source=str(source),
             target=str(self.target.folder),
@@ -166,6 +180,7 @@ class _Run:
             copied=tuple(sorted(self.paths["copied"])),
             unchanged=tuple(sorted(self.paths["unchanged"])),
             gone=tuple(sorted(entry.path for entry in held if entry.gone)),
+            lossy=tuple(sorted(entry.path for entry in held if entry.is_lossy)),
             source_bytes=sum(entry.size for entry in held),
             stored_bytes=None if dry_run else self.target.size(),
             warnings=tuple(sorted(self.warnings)),

@@ -18,7 +18,9 @@ from semgz._migration.worker import Watch, patience
 from semgz.container.layout import is_archive
 
 if TYPE_CHECKING:
+    from semgz._coding.options import Coding
     from semgz._info import Info
+    from semgz.formats.contract import Source
 
 _OWNER = 0o600
 _NOT_EXECUTABLE = 0o666
@@ -156,7 +158,9 @@ class Migrate:
         with self.settings.open(self.path, None, progress=watch) as source:
             if sidecars.is_small_table(source.format, _lengths(source.channels), self.size, _LEAST_ARCHIVE_BYTES):
                 return _SMALL_TABLE
-        return Outcome((Piece(tuple(replace(file, kind="packed") for file in self.files)),))
+            coding, warnings = self._lossy_coding(source)
+        entries = tuple(replace(file, kind="packed", fidelity="bounded" if coding else "") for file in self.files)
+        return Outcome((Piece(entries),), warnings=tuple(warnings))
 
     def _pack(self, staging: Path, watch: Watch) -> Outcome | Reason:
         report, warnings = self._pack_as_asked(staging, watch)
@@ -180,29 +184,49 @@ class Migrate:
 
     def _pack_as_asked(self, staging: Path, watch: Watch) -> tuple[Info, list[str]]:
         """With the loss that was asked for where that is safe and possible, and otherwise with none."""
-        from semgz._pack import pack
+        from semgz._pack import pack_file
 
-        settings, coding = self.settings, self.settings.coding
+        settings = self.settings
         options = {"rate": settings.rate, "bits": settings.bits, "threads": self.threads, **settings.text}
 
         def packed(**asked: Any) -> Info:
-            return pack(self.path, fresh_path(staging), progress=watch, **options, **asked)
+            return pack_file(self.path, fresh_path(staging), overriding=False, progress=watch, **options, **asked)
 
-        if not coding.target:
+        if not settings.coding.target:
             return packed(), []
-        names = ListChannels(path=self.path, size=self.size, settings=settings).run(watch) if coding.exact else []
-        exact = [index for key in coding.exact for index in matching_channels(names, key)]
+        with settings.open(self.path, staging, progress=watch) as source:
+            coding, warnings = self._lossy_coding(source)
+        if coding is None:
+            return packed(), warnings
         try:
-            lossy = packed(**asdict(coding) | {"exact": exact})
+            lossy = packed(**asdict(coding))
         except (SourceError, TargetError) as error:
             return packed(), [f"{error}; it is packed without loss instead"]
-        short = sidecars.is_too_short_to_lose(_lengths(lossy.channels))
-        if not lossy.lossy_channels or not (short or sidecars.may_be_small_table(str(lossy.source_format), self.size)):
+        if not lossy.lossy_channels or not sidecars.may_be_small_table(str(lossy.source_format), self.size):
             return lossy, []
         lossless = packed()
-        kept, spare = (lossless, lossy) if short or _is_small_table(lossless) else (lossy, lossless)
+        kept, spare = (lossless, lossy) if _is_small_table(lossless) else (lossy, lossless)
         Path(spare.archive).unlink()
-        return kept, [f"{self.path}: is too short to be sure that it is a signal, so it is packed without loss"] * short
+        return kept, []
+
+    def _lossy_coding(self, source: Source) -> tuple[Coding | None, list[str]]:
+        """The loss asked for as it applies to this file, if it does, and any warning."""
+        from semgz._migration.evidence import doubtful_channels
+        from semgz._sources import settle
+
+        coding, names = self.settings.coding, [channel.name for channel in settle(source.channels)]
+        if not coding.target:
+            return None, []
+        if source.doubts:
+            doubt = source.doubts[0].removeprefix(f"{self.path}: ")
+            return None, [f"{self.path}: {doubt} (loss needs that settled); it is packed without loss instead"]
+        if len(doubtful := doubtful_channels(source)) == len(names):
+            remedy = "if it is one, use `semgz pack` on it"
+            return None, [f"{self.path}: is packed without loss, as too little shows it to be a recording; {remedy}"]
+        exact, lossy = (
+            [i for key in keys for i in matching_channels(names, key)] for keys in (coding.exact, coding.lossy)
+        )
+        return replace(coding, exact=[*exact, *(set(doubtful) - set(lossy))], lossy=lossy), []
 
     def _copy(self, entry: Entry, watch: Watch) -> Piece:
         if self.staging is None:
@@ -230,6 +254,7 @@ def _facts(report: Info) -> dict[str, Any]:
         "format": report.source_format,
         "fidelity": report.fidelity,
         "channels": tuple(channel.name for channel in report.channels),
+        "lossy_channels": report.lossy_channels,
         "rate": max((rate for rate, _ in timed), default=0.0),
         "duration": max((duration for _, duration in timed), default=0.0),
         "worst_prd": report.worst_prd,

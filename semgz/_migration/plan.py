@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from semgz._errors import SemgzError, UsageError
+from semgz._errors import SemgzError, SourceError, UsageError
 from semgz._migration.ledger import Entry
 from semgz._migration.packing import ListChannels, Migrate
 from semgz._migration.paths import ancestors, free_path, sha256, split
 from semgz._migration.pools import Pool
 from semgz._migration.scan import recordings
-from semgz._migration.settings import Settings, matching_channels
+from semgz._migration.settings import Settings, key_parts, matching_channels
 from semgz._migration.sidecars import is_sidecar_name
 from semgz._migration.target import Target
 
@@ -32,21 +32,21 @@ def refuse_other_source(source: Path, found: dict[str, Entry], target: Target) -
         old = target.entries.get(path)
         if not (old and old.has_file and new.kind == "file" and not new.error):
             continue
-        if old.size != new.size or old.sha256 != sha256(source / path):
+        if _differs(source, old, new):
             raise SemgzError(
                 f"{target.folder}: was migrated from {target.ledger.source}, whose {path} is another file; "
                 "name another target, or pass --force to replace what differs"
             )
 
 
-def reconcile(entries: dict[str, Entry], found: dict[str, Entry], warnings: list[str]) -> None:
+def reconcile(source: Path, entries: dict[str, Entry], found: dict[str, Entry], warnings: list[str]) -> None:
     """Bring into `entries` all that takes no work, and mark what has left the source."""
     moves = {}
     for path, new in found.items():
         old = entries.get(path)
-        if old and old.stored and not new.error and ("file" if old.has_file else old.kind) != new.kind:
+        if old and old.stored and not new.error and (successor := _successor(source, old, new)):
             moves[path] = free_path(*split(path), lambda name: name not in found and name not in entries)
-            warnings.append(f"{path}: is now another kind of file; what it was is kept, and restores as {moves[path]}")
+            warnings.append(f"{path}: is now {successor}; what it was is kept, and restores as {moves[path]}")
     for path, old in list(entries.items()):
         if moved := next((start for start in (*ancestors(path), path) if start in moves), None):
             new_path = moves[moved] + path.removeprefix(moved)
@@ -76,12 +76,12 @@ def make_plan(source: Path, found: dict[str, Entry], target: Target, settings: S
     return plan
 
 
-def check_exact(source: Path, plan: Plan, entries: Iterable[Entry], settings: Settings, pool: Pool) -> None:
-    """Refuse an `exact` channel that no recording has, before a slip of the finger makes the real one lossy."""
-    unseen = list(settings.coding.exact)
+def check_channels(source: Path, plan: Plan, entries: Iterable[Entry], settings: Settings, pool: Pool) -> None:
+    """Refuse a channel that no recording has, before a slip of the finger makes the real one lossy."""
+    unseen = [(option, key, part) for option, key in settings.channel_keys() for part in key_parts(key)]
 
     def see(names: list[str] | tuple[str, ...]) -> None:
-        unseen[:] = [key for key in unseen if not matching_channels(names, key)]
+        unseen[:] = [(o, key, part) for o, key, part in unseen if not (key in names or matching_channels(names, part))]
 
     def looks() -> Iterator[ListChannels]:
         for job in reversed(plan.jobs):
@@ -93,7 +93,26 @@ def check_exact(source: Path, plan: Plan, entries: Iterable[Entry], settings: Se
     for _, names in pool.run(looks()):
         see(names if isinstance(names, list) else [])
     if unseen:
-        raise UsageError(f"--exact {unseen[0]}: no recording in {source} has such a channel; check its spelling")
+        option, _, part = unseen[0]
+        raise UsageError(f"{option} {part}: no recording in {source} has such a channel; check its spelling")
+
+
+def _successor(source: Path, old: Entry, new: Entry) -> str | None:
+    """What has taken the path of something that the target may hold the last copy of."""
+    if ("file" if old.has_file else old.kind) != new.kind:
+        return "another kind of file"
+    try:
+        return (
+            "another file than the one that had gone"
+            if old.gone and old.has_file and _differs(source, old, new)
+            else None
+        )
+    except SourceError:
+        return "a file that cannot be read"
+
+
+def _differs(source: Path, old: Entry, new: Entry) -> bool:
+    return old.size != new.size or old.sha256 != sha256(source / new.path)
 
 
 def _is_current(old: Entry, new: Entry, options: str) -> bool:

@@ -26,6 +26,7 @@ class Unpacked:
     """Each staged file, by its name in the archive."""
     warnings: list[str] = field(default_factory=list)
     error: str = ""
+    lossy: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,9 @@ class Unpack:
             )
         except SemgzError as error:
             return Unpacked(error=str(error).replace(f"{staged}{os.sep}", ""))
-        warnings = [warning.replace(f"{staged}{os.sep}", "") for warning in warnings]
-        return Unpacked({path.relative_to(staged).as_posix(): path for path in paths}, warnings)
+        others = [w.replace(f"{staged}{os.sep}", "") for w in warnings if not w.startswith(f"{file.path}: is lossy")]
+        files = {path.relative_to(staged).as_posix(): path for path in paths}
+        return Unpacked(files, others, lossy=len(others) < len(warnings))
 
 
 def restore_folder(
@@ -97,6 +99,9 @@ def restore_folder(
             progress("unpacking", done, len(files))
         output.make_links(staging)
     output.finish_folders()
+    if output.lossy:
+        differ = "so their samples differ from the originals'"
+        warn(f"{folder}: {output.lossy:,} of the files restored came from lossy archives, {differ}")
     if output.failures:
         count = f"{len(output.failures):,} of its files"
         raise SemgzError(f"{folder}: {count} could not be restored, though the rest were ({min(output.failures)})")
@@ -104,12 +109,12 @@ def restore_folder(
 
 
 def _choose(holdings: Holdings, salvage: bool, warn: Callable[[str], None]) -> list[Held]:
-    if holdings.faults and not salvage:
+    files = [*holdings.listed, *(file for file in holdings.loose if file.is_archive), *holdings.unlisted * salvage]
+    if holdings.faults and not (salvage and (files or holdings.own)):
         fault = holdings.faults[0]
         raise ArchiveError(fault.message, fault.code, fault.place)
     for issue in (*holdings.faults, *holdings.gaps):
         warn(issue.message)
-    files = [*holdings.listed, *(file for file in holdings.loose if file.is_archive), *holdings.unlisted * salvage]
     if not files and not holdings.own:
         raise SemgzError(f"{holdings.root}: holds no archives; check the path")
     for left, reason in (
@@ -135,6 +140,7 @@ class _Output:
         self._folders: set[str] = set()
         self.written: set[Path] = set()
         self.failures: list[str] = []
+        self.lossy = 0
 
     def has(self, file: Held) -> bool:
         """Whether a copy's place is where it lies already."""
@@ -173,6 +179,7 @@ class _Output:
             if entry or path not in self._entries:  # Otherwise a later run stored this member of the record anew.
                 with self._going_on(path):
                     self._put(staged, path, entry)
+                    self.lossy += result.lossy
         if result.files and by_name and not result.warnings:
             self._fail(f"{file.path}: does not hold {min(by_name)}, as the ledger says; restore both from a copy")
 

@@ -33,8 +33,13 @@ class Settings:
                 sample = Path(folder, "sample.txt")
                 sample.write_bytes(b"1\n2\n3\n")
                 self.open(sample, None).close()
-        if wrong := [key for key in self.coding.exact if not isinstance(key, str | int)]:
-            raise UsageError(f"--exact takes a channel's name or index, not {wrong[0]!r}")
+        for option, key in self.channel_keys():
+            if not isinstance(key, str | int):
+                raise UsageError(f"{option} takes a channel's name or index, not {key!r}")
+
+    def channel_keys(self) -> list[tuple[str, str | int]]:
+        """Each channel that was named, with its option."""
+        return [*(("--exact", key) for key in self.coding.exact), *(("--lossy", key) for key in self.coding.lossy)]
 
     def open(self, path: Path, scratch: Path | None, **options: Any) -> Source:
         from semgz._sources import open_source
@@ -46,14 +51,21 @@ class Settings:
         coding = self.coding
         values = {"rate": self.rate and float(self.rate), "bits": self.bits and int(self.bits), **self.text}
         if coding.target:
-            exact = sorted(set(map(str, coding.exact))) or None
-            values |= {**coding.target, "codec": coding.codec, "layout": coding.layout, "exact": exact}
+            values |= {**coding.target, "codec": coding.codec, "layout": coding.layout}
+            for name, keys in (("exact", coding.exact), ("lossy", coding.lossy)):
+                values[name] = sorted({str(part) for key in keys for part in key_parts(key)}) or None
         return " ".join(f"{name}={json.dumps(value)}" for name, value in values.items() if value is not None)
 
 
+def key_parts(key: str | int) -> list[str | int]:
+    return [part.strip() for part in key.split(",")] if isinstance(key, str) and "," in key else [key]
+
+
 def matching_channels(names: Sequence[str], key: str | int) -> list[int]:
-    """Every channel of that name, or else the one at that index, or none."""
+    """Every channel of that name, or else those that its commas separate, or else the one at that index, or none."""
     if key in names:
         return [index for index, name in enumerate(names) if name == key]
+    if len(parts := key_parts(key)) > 1:
+        return [index for part in parts for index in matching_channels(names, part)]
     index = key if isinstance(key, int) else int(key[:9]) if key.isdecimal() else len(names)
     return [index % len(names)] if -len(names) <= index < len(names) else []

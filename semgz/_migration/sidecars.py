@@ -17,7 +17,6 @@ _BIDS_TABLES = re.compile(
 )
 _FEWEST_ROWS = 100
 _LARGEST_SIDECAR_BYTES = 1 << 20
-_FEWEST_LOSSY_SAMPLES = 500
 _SURELY_SMALLER_BYTES = 64 << 10
 """An exact archive of any text this long is smaller than the text."""
 
@@ -37,11 +36,6 @@ def is_small_table(format: str, lengths: Iterable[int], size: int, exact_archive
 
 def may_be_small_table(format: str, size: int) -> bool:
     return _is_text(format) and size < _SURELY_SMALLER_BYTES
-
-
-def is_too_short_to_lose(lengths: Iterable[int]) -> bool:
-    """So few samples are likelier to be results or settings than a signal."""
-    return max(lengths, default=0) < _FEWEST_LOSSY_SAMPLES
 
 
 def _is_text(format: str) -> bool:

@@ -56,3 +56,8 @@ def test_a_failure_exits_with_1_and_wrong_usage_with_2(db, packed, monkeypatch):
     assert re.search(r"error: .*notes\.txt: .*no space left on device; free some space", result.stderr)
     assert run("migrate", db, db).exit_code == 2
     assert run("migrate", db / "absent", packed).exit_code == 1
+
+
+def test_the_summary_and_verify_own_up_to_loss(db, packed):
+    assert "2 files lost precision" in run("migrate", db, packed, "--prd", 5, "--lossy", "biceps").stdout
+    assert "is within its bounds of" in run("verify", packed, "--against", db).stdout

@@ -155,3 +155,14 @@ def test_a_stored_link_that_leads_out_is_not_read(packed, back, tmp_path):
     with pytest.raises(semgz.SemgzError, match="leads out"):
         semgz.unpack(packed, back, salvage=True)
     assert not (back / "notes.txt").exists()
+
+
+def test_a_folder_that_cannot_be_read_is_not_called_empty(db, packed, back, monkeypatch):
+    def refuse(path):
+        raise PermissionError(13, "Permission denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.scandir", refuse)
+        assert codes(semgz.verify(packed)) == codes(semgz.verify(packed, against=db)) == ["unreadable"]
+        with pytest.raises(semgz.ArchiveError, match="ermission"):
+            semgz.unpack(packed, back, salvage=True)
