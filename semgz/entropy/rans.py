@@ -10,9 +10,12 @@ codes the list backwards. A decoder's indices are capped, so no input makes it l
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+from numba.extending import overload
 
 from semgz._errors import MalformedError
 from semgz._jit import inline, int64, kernel
@@ -83,6 +86,22 @@ def eighth_octaves(first: float, count: int) -> Array:
 def log2_q8(value: float) -> int:
     """256 log2(value), exact at powers of two and linear between them: the top bits of the float."""
     return (int64(np.float64(value).view(np.int64)) >> 44) - (1023 << 8)
+
+
+def whole_log2_q8(value: int) -> int:
+    """`log2_q8` of an integer from 1 to 2**53."""
+    return log2_q8(value)
+
+
+@overload(whole_log2_q8, strict=False, jit_options={"forceinline": True})
+def _whole_log2_q8_in_kernels(value: int) -> Callable[[int], int]:
+    """Counting leading zeros gives the same as a float's bits, with less delay."""
+
+    def by_counting(value: int) -> int:
+        zeros = leading_zeros(value | 1)
+        return int64(((62 - zeros) << 8) + ((value << (zeros - 1)) >> 54))
+
+    return by_counting
 
 
 @inline

@@ -10,7 +10,8 @@ import numpy as np
 from semgz._model import Array
 from semgz.grid import even
 from semgz.grid.lattice import BinaryLattice, IntegerLattice, Lattice, find_lattice, spacing
-from semgz.grid.mapping import Grid, Line, Mode, cells, distinct
+from semgz.grid.levels import distinct
+from semgz.grid.mapping import Grid, Line, Mode, cells
 from semgz.grid.patches import Patches, hold_across
 from semgz.grid.remainders import encode_remainders
 

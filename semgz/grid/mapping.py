@@ -14,10 +14,9 @@ from semgz._model import Array
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.entropy.integers import read_list, write_list
 from semgz.grid.lattice import IntegerLattice, Lattice, read_lattice
+from semgz.grid.levels import distinct
 from semgz.grid.patches import NO_PATCHES, Patches
 from semgz.grid.remainders import decode_remainders
-
-_COUNTING_RANGE = 1 << 20
 
 
 class Mode(IntEnum):
@@ -118,18 +117,6 @@ def cells(lattice: Lattice, line: Line, codes: Array) -> tuple[Array, Array]:
     """Each cell's first ordinal, and how many it holds (at least one)."""
     lows = lattice.snap(line.at(codes))
     return lows, np.maximum(lattice.snap(line.at(codes.astype(np.int64) + 1)) - lows, 1)
-
-
-def distinct(integers: Array) -> tuple[Array, Array]:
-    """The sorted distinct values as int64, and each element's place among them."""
-    low, high = int(integers.min()), int(integers.max())
-    if high - low > min(_COUNTING_RANGE, 16 * len(integers)):
-        levels, inverse = np.unique(integers, return_inverse=True)
-        return levels.astype(np.int64), inverse
-    offsets = np.subtract(integers, low, dtype=np.int64)
-    present = np.zeros(high - low + 1, bool)
-    present[offsets] = True
-    return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offsets]
 
 
 def _write_real(writer: FieldWriter, value: float) -> None:

@@ -7,6 +7,7 @@ from hypothesis.extra import numpy as npst
 from semgz.codecs.contract import CODE_LIMIT
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.grid import Grid, exact_grid
+from semgz.grid.levels import distinct
 from tests.signals import counts, emg
 
 DTYPES = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8"]
@@ -115,6 +116,13 @@ def test_a_line_as_fine_as_the_printing_is_not_taken_for_a_grid():
     """Three digits: the steps between small values are far finer than those between the usual ones."""
     values = printed(emg(12_000, period=0)[:, 0] * 1e-7, ".3g")
     assert np.ptp(round_trip(values)[0]) <= np.ptp(values) / 1e-7 + 2
+
+
+@pytest.mark.parametrize("levels", [3, 5000, 8192, 8193, 30_000])
+def test_distinct_values_are_found_however_many(levels):
+    rng = np.random.default_rng(0)
+    integers = rng.permutation(np.resize(rng.integers(-(2**63), 2**63, levels), 40_000))
+    assert all(map(np.array_equal, distinct(integers), np.unique(integers, return_inverse=True)))
 
 
 def test_floats_on_no_grid_keep_their_shape_in_the_codes():

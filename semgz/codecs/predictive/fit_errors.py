@@ -13,7 +13,7 @@ from semgz.codecs.predictive.model import FEATURES, OFFSETS, SEGMENT, SPREADS
 from semgz.codecs.predictive.parameters import BIAS_LIMIT, MIX_LIMIT, ErrorModel
 from semgz.entropy import rans
 
-_SAMPLES_JUDGED = 4096
+_SAMPLES_JUDGED = 3072
 _ROUNDS = 3
 _USUAL_MIX = (24, 26, 14, 2)
 _USUAL_BIAS = -500

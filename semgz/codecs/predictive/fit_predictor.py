@@ -12,13 +12,15 @@ from semgz._jit import kernel
 from semgz._model import Array
 from semgz.codecs.predictive import model, regression
 from semgz.codecs.predictive.model import ORDER, SEGMENT, TAPS
-from semgz.codecs.predictive.parameters import Predictor, term_positions
+from semgz.codecs.predictive.parameters import Predictor
 
 _REFERENCES = 8
 _ROWS = 8192
 """About how many samples a fit looks at. More would gain under 0.01 bit a sample."""
+_REFERENCE_SHIFTS = tuple(range(model.LEAD - TAPS + 1, model.LEAD + 1))
 _ROUGH_ORDER = 6
 _FEW_SEGMENTS = 96
+_SHORTEST_RUN = 16
 _BITS_PER_TERM = 3.0
 _STEP_IN_STANDARD_ERRORS = 2.5
 _BITS_PER_SEGMENT = 0.3
@@ -44,8 +46,9 @@ def fit_predictor(history: Array, channel: int, candidates: Array) -> Predictor:
     samples = history.shape[1] - ORDER - model.LEAD
     powers = _rough_error_powers(history, channel)
     weights, classes = powers**-0.5, _classify(np.log2(powers))
-    rows, shifts = term_positions(channel, candidates)
-    rows[:ORDER], shifts[:ORDER] = channel, shifts[ORDER - 1 :: -1].copy()
+    # Each term's channel, and its time relative to the sample predicted.
+    rows = np.array([channel] * ORDER + np.repeat(candidates, TAPS).tolist(), np.int64)
+    shifts = np.array([*range(-1, -ORDER - 1, -1), *_REFERENCE_SHIFTS * len(candidates)], np.int64)
     run = min(SEGMENT, -(-_ROWS // len(powers) // 8) * 8)
     groups = [segments for k in range(model.MAX_CLASSES) if len(segments := np.flatnonzero(classes == k))]
     fits = [_Fit(_gram(history, channel, rows, shifts, group, weights, run), group, run) for group in groups]
@@ -60,6 +63,8 @@ def fit_predictor(history: Array, channel: int, candidates: Array) -> Predictor:
 
 def _gram(history: Array, channel: int, rows: Array, shifts: Array, segments: Array, weights: Array, run: int) -> Array:
     """Products of a constant, the terms and the sample itself."""
+    if run < _SHORTEST_RUN and len(segments) > _FEW_SEGMENTS:  # As many samples, in runs that gather faster.
+        segments, run = segments[::2].copy(), 2 * run
     size = len(rows) + 2
     padded = -(-size // 4) * 4
     gram, tile = np.zeros((padded, padded)), np.zeros((padded, regression.TILE))

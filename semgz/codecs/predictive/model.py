@@ -42,20 +42,22 @@ def residual_tables(shape: int) -> rans.Tables:
     return rans.build_tables(rans.student_weights(edges, spreads, SHAPE_POWERS[shape]))
 
 
-@kernel
-def add_taps(sums: Array, history: Array, rows: Array, shifts: Array, coefficients: Array, classes: Array) -> None:
-    """sums[t] += coefficients[class of t, j] * history[rows[j], ORDER + t + shifts[j]] over the terms j."""
-    for segment in range(len(classes)):
-        first = segment * SEGMENT
-        target = sums[first : first + SEGMENT]
-        weights = coefficients[classes[segment]]
-        for term in range(0, len(rows), TAPS):
-            a, b = int64(weights[term]), int64(weights[term + 1])
-            c, d = int64(weights[term + 2]), int64(weights[term + 3])
-            if a | b | c | d:
-                source = history[rows[term], ORDER + first + shifts[term] :]
-                for t in range(len(target)):
-                    target[t] += a * source[t] + b * source[t + 1] + c * source[t + 2] + d * source[t + 3]
+@inline
+def add_taps(sums: Array, source: Array, weights: Array) -> None:
+    """sums[t] += weights[j] * source[t + j] over four taps j."""
+    a, b, c, d = int64(weights[0]), int64(weights[1]), int64(weights[2]), int64(weights[3])
+    if a | b | c | d:
+        for t in range(len(sums)):
+            sums[t] += a * source[t] + b * source[t + 1] + c * source[t + 2] + d * source[t + 3]
+
+
+@inline
+def start_sums(sums: Array, history: Array, first: int, references: Array, intercept: int, weights: Array) -> None:
+    """The part of a segment's predictions that does not depend on the channel's own samples."""
+    for t in range(len(sums)):
+        sums[t] = intercept << (FRACTION_BITS - 4)
+    for index in range(len(references)):
+        add_taps(sums, history[references[index], ORDER + first + LEAD - TAPS + 1 :], weights[ORDER + TAPS * index :])
 
 
 @inline

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from semgz._errors import MalformedError
 from semgz._model import Array
 from semgz.codecs.predictive import model
-from semgz.codecs.predictive.model import LEAD, ORDER, TAPS
+from semgz.codecs.predictive.model import ORDER, TAPS
 from semgz.entropy.integers import IntegerReader
 
 MIX_LIMIT = 255
@@ -30,12 +30,6 @@ class Predictor:
     coefficients: Array
     """Classes x terms, int32: the own samples oldest first, then each reference's taps oldest first."""
 
-    def terms(self, channel: int) -> tuple[Array, Array]:
-        return term_positions(channel, self.references)
-
-    def constant_part(self, samples: int) -> Array:
-        return np.repeat(self.intercepts[self.classes] << (model.FRACTION_BITS - 4), model.SEGMENT)[:samples]
-
 
 @dataclass
 class ErrorModel:
@@ -44,13 +38,6 @@ class ErrorModel:
     mix: Array
     biases: Array
     """For each class."""
-
-
-def term_positions(channel: int, references: Array) -> tuple[Array, Array]:
-    """Each term's channel, and its time relative to the sample predicted."""
-    rows = np.concatenate([np.full(ORDER, channel), np.repeat(references, TAPS)])
-    taps = np.arange(len(references) * TAPS) % TAPS + (LEAD - TAPS + 1)
-    return rows.astype(np.int64), np.concatenate([np.arange(-ORDER, 0), taps]).astype(np.int64)
 
 
 def _term_precisions(precisions: Array) -> Array:

@@ -11,6 +11,7 @@ from semgz.entropy.fields import squeeze, unsqueeze
 
 _PROBES = 4
 _PATTERN = 24
+_BLOCK = 128
 
 
 @kernel
@@ -20,12 +21,14 @@ def has_repeats(samples: Array) -> bool:
         at = (len(samples) - _PATTERN - 1) * probe // _PROBES
         if at < 1:
             return True
-        first, second = samples[at + 1] - samples[at], samples[at + 2] - samples[at + 1]
-        for earlier in range(at):
-            a, b, c = samples[earlier], samples[earlier + 1], samples[earlier + 2]
-            if ((b - a - first) | (c - b - second)) == 0:
-                length = 3
-                while length < _PATTERN and samples[earlier + length] - a == samples[at + length] - samples[at]:
+        start, stop = samples[at + 1] - samples[at], samples[at + _PATTERN - 1] - samples[at]
+        for block in range(0, at, _BLOCK):
+            x, likely = samples[block : min(block + _BLOCK, at) + _PATTERN - 1], 0
+            for t in range(len(x) - _PATTERN + 1):  # With no early exit this runs as vectors.
+                likely |= (np.int32(x[t + 1] - x[t]) == start) & (np.int32(x[t + _PATTERN - 1] - x[t]) == stop)
+            for t in range(len(x) - _PATTERN + 1 if likely else 0):
+                length = 1
+                while length < _PATTERN and x[t + length] - x[t] == samples[at + length] - samples[at]:
                     length += 1
                 if length == _PATTERN:
                     return True

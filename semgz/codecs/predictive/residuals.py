@@ -12,16 +12,28 @@ from semgz.codecs.predictive.parameters import ErrorModel, Predictor
 from semgz.entropy import rans
 
 _RECENT = 4
+_WINDOW = _RECENT + ORDER + SEGMENT
 _SAMPLE_LIMIT = 1 << 27
 
 
-def predict(history: Array, channel: int, predictor: Predictor, first_term: int = 0) -> Array:
-    """Each sample's sum over the terms from `first_term` on, with the intercept."""
-    sums = predictor.constant_part(history.shape[1] - ORDER - model.LEAD)
-    rows, shifts = predictor.terms(channel)
-    coefficients = np.ascontiguousarray(predictor.coefficients[:, first_term:])
-    model.add_taps(sums, history, rows[first_term:], shifts[first_term:], coefficients, predictor.classes)
+def predict(history: Array, channel: int, predictor: Predictor) -> Array:
+    sums = np.empty(history.shape[1] - ORDER - model.LEAD, np.int64)
+    _predict(
+        sums, history, channel, predictor.references, predictor.intercepts, predictor.coefficients, predictor.classes
+    )
     return sums
+
+
+@kernel
+def _predict(
+    sums: Array, history: Array, channel: int, references: Array, intercepts: Array, coefficients: Array, classes: Array
+) -> None:
+    for segment, row in enumerate(classes):
+        first = segment * SEGMENT
+        part, weights = sums[first : first + SEGMENT], coefficients[row]
+        model.start_sums(part, history, first, references, intercepts[row], weights)
+        for term in range(0, ORDER, model.TAPS):
+            model.add_taps(part, history[channel, first + term :], weights[term:])
 
 
 @kernel
@@ -32,7 +44,11 @@ def track_errors(samples: Array, predictions: Array, start_exponent: int, logs: 
         if t % SEGMENT == 0:
             slow = model.track_slowly(slow, medium)
         predictions[t] = model.clamp_prediction(predictions[t])
-        logs[0, t], logs[1, t], logs[2, t] = rans.log2_q8(fast), rans.log2_q8(medium), rans.log2_q8(slow)
+        logs[0, t], logs[1, t], logs[2, t] = (
+            rans.whole_log2_q8(fast),
+            rans.whole_log2_q8(medium),
+            rans.whole_log2_q8(slow),
+        )
         fast, medium = model.track_error(fast, medium, int64(samples[t]), predictions[t])
 
 
@@ -47,17 +63,14 @@ def decode_channel(
     stream: bytes, history: Array, channel: int, predictor: Predictor, errors: ErrorModel, logs: Array
 ) -> None:
     """Fill `history[channel]`, and the first two rows of `logs`. The last row holds the hints."""
-    sums = predict(history, channel, predictor, first_term=ORDER)
     older = np.zeros((len(predictor.coefficients), ORDER), np.int64)
     older[:, _RECENT:] = predictor.coefficients[:, : ORDER - _RECENT]
-    recent = predictor.coefficients[:, ORDER - _RECENT : ORDER].astype(np.int64)
     words, cursor = rans.open_stream(stream)
     starts, lookup, _ = model.residual_tables(errors.shape)
-    padded = np.zeros(_RECENT + ORDER + len(sums), np.int64)
-    settings = errors.mix, errors.biases, errors.start_exponent
-    _read_samples(words, cursor, starts, lookup, sums, older, recent, predictor.classes, *settings, logs, padded)
+    weights = predictor.references, predictor.intercepts, predictor.coefficients, older, predictor.classes
+    spreads = errors.mix, errors.biases, errors.start_exponent, logs
+    _read_samples(words, cursor, starts, lookup, history, channel, *weights, *spreads, np.zeros((2, _WINDOW), np.int64))
     rans.close_stream(words, cursor)
-    history[channel, ORDER : ORDER + len(sums)] = padded[_RECENT + ORDER :]
 
 
 @kernel
@@ -92,31 +105,39 @@ def _read_samples(
     cursor: Array,
     starts: Array,
     lookup: Array,
-    sums: Array,
+    history: Array,
+    channel: int,
+    references: Array,
+    intercepts: Array,
+    coefficients: Array,
     older: Array,
-    recent: Array,
     classes: Array,
     mix: Array,
     biases: Array,
     start_exponent: int,
     logs: Array,
-    padded: Array,
+    work: Array,
 ) -> None:
-    """The newest samples stay in registers, since a vector load of values just stored would stall."""
+    """A segment at a time through a small window, which leaves the cache to the tables.
+
+    The newest samples stay in registers, since a vector load of values just stored would stall.
+    """
     state, position, used = cursor[0], cursor[1], cursor[2]
-    weights = mix[0], mix[1], mix[2], mix[3]
+    cursor[0], weights, window = 0, (mix[0], mix[1], mix[2], mix[3]), work[0]
     fast = medium = slow = model.starting_error(start_exponent)
     x1 = x2 = x3 = x4 = 0
-    for segment in range(len(classes)):
-        row = classes[segment]
-        h4, h3, h2, h1, bias = recent[row, 0], recent[row, 1], recent[row, 2], recent[row, 3], biases[row]
+    for segment, row in enumerate(classes):
+        first, own, bias = segment * SEGMENT, coefficients[row], biases[row]
+        sums = work[1, : min(SEGMENT, logs.shape[1] - first)]
+        model.start_sums(sums, history, first, references, intercepts[row], own)
+        h4, h3, h2, h1 = int64(own[ORDER - 4]), int64(own[ORDER - 3]), int64(own[ORDER - 2]), int64(own[ORDER - 1])
         slow = model.track_slowly(slow, medium)
-        slow_log = rans.log2_q8(slow)
-        for t in range(segment * SEGMENT, min((segment + 1) * SEGMENT, len(sums))):
-            at = np.uint64(t)
-            prediction = sums[at] + _dot(older, row, padded, t) + h4 * x4 + h3 * x3 + h2 * x2
+        slow_log = rans.whole_log2_q8(slow)
+        for t in range(len(sums)):
+            at = np.uint64(first + t)
+            prediction = sums[t] + _dot(older, row, window, t) + h4 * x4 + h3 * x3 + h2 * x2
             prediction = model.clamp_prediction(prediction + h1 * x1)
-            fast_log, medium_log = rans.log2_q8(fast), rans.log2_q8(medium)
+            fast_log, medium_log = rans.whole_log2_q8(fast), rans.whole_log2_q8(medium)
             logs[0, at], logs[1, at] = fast_log, medium_log
             level = model.mix_level(weights, bias, fast_log, medium_log, slow_log, logs[3, at])
             table, shed, centre, downwards = model.place(level, prediction)
@@ -125,7 +146,11 @@ def _read_samples(
             used += shed
             if abs(sample) > _SAMPLE_LIMIT:
                 return
-            padded[np.uint64(t + _RECENT + ORDER)] = sample
+            window[t + _RECENT + ORDER] = sample
             x1, x2, x3, x4 = sample, x1, x2, x3
             fast, medium = model.track_error(fast, medium, sample, prediction)
+        for t in range(len(sums)):
+            history[channel, np.uint64(ORDER + first + t)] = window[t + _RECENT + ORDER]
+        for t in range(_RECENT + ORDER):
+            window[t] = window[t + SEGMENT]
     cursor[0], cursor[1], cursor[2] = state, position, used
