@@ -130,7 +130,7 @@ def write_value(shares: Array, index: int, raw: Array, used: int, starts: Array,
     if starts[row, np.uint64(symbol)] == starts[row, np.uint64(symbol + 1)]:
         symbol = ESCAPE
     start = int64(starts[row, np.uint64(symbol)])
-    shares[index] = (start << 16) + int64(starts[row, np.uint64(symbol + 1)]) - start - 1
+    shares[np.uint64(index)] = (start << 16) + int64(starts[row, np.uint64(symbol + 1)]) - start - 1
     if symbol != ESCAPE:
         return used
     folded = 2 * abs(value) + (1 if value < 0 else 0)  # Never 0, which always has a slot.

@@ -14,7 +14,9 @@ from semgz.codecs.predictive.parameters import BIAS_LIMIT, MIX_LIMIT, ErrorModel
 from semgz.entropy import rans
 
 _SAMPLES_JUDGED = 3072
-_ROUNDS = 3
+_ROUNDS = 4
+_SMALL_SAVING = 0.01
+"""In bits a sample. A step that promises less is taken on trust, and is the last."""
 _USUAL_MIX = (24, 26, 14, 2)
 _USUAL_BIAS = -500
 _USUAL_SHAPE = 3
@@ -38,32 +40,24 @@ def fit_errors(samples: Array, predictions: Array, logs: Array, classes: Array, 
     stride = max(1, len(samples) // _SAMPLES_JUDGED) | 1
     centres = logs[:, ::stride].mean(axis=1)
     weights = np.array([*_USUAL_MIX] + [_USUAL_BIAS] * count, np.int64)
-    best_bits, best, shape = (
-        np.inf,
-        ErrorModel(_USUAL_SHAPE, exponent, weights[:FEATURES], weights[FEATURES:]),
-        _USUAL_SHAPE,
-    )
-    for _ in range(_ROUNDS + 1):
-        bits, slope, curvature = (
-            np.zeros(len(model.SHAPE_POWERS)),
-            np.zeros(len(weights)),
-            np.zeros((len(weights),) * 2),
-        )
-        work = np.empty(len(weights))
+    best_bits, best_weights, shape = np.inf, weights, _USUAL_SHAPE
+    for _ in range(_ROUNDS):
+        bits, sums = np.zeros(len(model.SHAPE_POWERS)), np.zeros((2 + len(weights), len(weights)))
+        work, slope, curvature = sums[0], sums[1], sums[2:]
         _judge(
             samples, predictions, logs, classes, stride, weights, centres, _costs(), shape, work, bits, slope, curvature
         )
-        shape = int(bits.argmin())
-        saved = best_bits - bits[shape]
-        if saved > 0:
-            best_bits, best = bits[shape], ErrorModel(shape, exponent, weights[:FEATURES], weights[FEATURES:])
-        if saved < 0.001 * len(samples) / stride:
+        if bits.min() >= best_bits:
             break
+        best_bits, best_weights, shape = bits.min(), weights, int(bits.argmin())
         step = np.clip(np.linalg.solve(curvature + 1e-3 * np.eye(len(weights)), -slope), -128, 128)
         mix = np.clip(np.rint(weights[:FEATURES] + step[:FEATURES]), -MIX_LIMIT, MIX_LIMIT)
         biases = weights[FEATURES:] + step[FEATURES:] - (mix - weights[:FEATURES]) @ centres / 256
         weights = np.concatenate([mix, np.clip(np.rint(biases), -BIAS_LIMIT, BIAS_LIMIT)]).astype(np.int64)
-    return best
+        if -slope @ step / 2 < _SMALL_SAVING * len(samples) / stride:
+            best_weights = weights
+            break
+    return ErrorModel(shape, exponent, best_weights[:FEATURES], best_weights[FEATURES:])
 
 
 @kernel

@@ -6,20 +6,24 @@ class that pays for itself gets its own least-squares fit, weighted by the inver
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from semgz._jit import kernel
+from semgz._jit import search_kernel
 from semgz._model import Array
 from semgz.codecs.predictive import model, regression
 from semgz.codecs.predictive.model import ORDER, SEGMENT, TAPS
 from semgz.codecs.predictive.parameters import Predictor
 
 _REFERENCES = 8
-_ROWS = 8192
+_ROWS = 6144
 """About how many samples a fit looks at. More would gain under 0.01 bit a sample."""
 _REFERENCE_SHIFTS = tuple(range(model.LEAD - TAPS + 1, model.LEAD + 1))
 _ROUGH_ORDER = 6
-_FEW_SEGMENTS = 96
+_FEWEST_ROWS = 1024
+_SLOWING = 0.0002
+"""Bits a sample that a term must save to be worth its time."""
 _SHORTEST_RUN = 16
 _BITS_PER_TERM = 3.0
 _STEP_IN_STANDARD_ERRORS = 2.5
@@ -49,9 +53,13 @@ def fit_predictor(history: Array, channel: int, candidates: Array) -> Predictor:
     # Each term's channel, and its time relative to the sample predicted.
     rows = np.array([channel] * ORDER + np.repeat(candidates, TAPS).tolist(), np.int64)
     shifts = np.array([*range(-1, -ORDER - 1, -1), *_REFERENCE_SHIFTS * len(candidates)], np.int64)
-    run = min(SEGMENT, -(-_ROWS // len(powers) // 8) * 8)
-    groups = [segments for k in range(model.MAX_CLASSES) if len(segments := np.flatnonzero(classes == k))]
-    fits = [_Fit(_gram(history, channel, rows, shifts, group, weights, run), group, run) for group in groups]
+    share, fits = min(_ROWS / (SEGMENT * len(powers)), 1.0), []
+    run = max(math.ceil(share * SEGMENT / _SHORTEST_RUN) * _SHORTEST_RUN, _SHORTEST_RUN)
+    for group in (group for k in range(model.MAX_CLASSES) if len(group := np.flatnonzero(classes == k))):
+        count = min(max(math.ceil(len(group) * share * SEGMENT / run), _FEWEST_ROWS // run), len(group))
+        seen = group[np.arange(count) * len(group) // count]
+        gram = _gram(history, channel, rows, shifts, seen, weights, run)
+        fits.append(_Fit(gram * (len(group) * SEGMENT / (count * run)), group, count * run))
     fits = _merge_classes(fits)
     classes = np.empty(len(powers), np.int64)
     for index, fit in enumerate(fits):
@@ -63,8 +71,6 @@ def fit_predictor(history: Array, channel: int, candidates: Array) -> Predictor:
 
 def _gram(history: Array, channel: int, rows: Array, shifts: Array, segments: Array, weights: Array, run: int) -> Array:
     """Products of a constant, the terms and the sample itself."""
-    if run < _SHORTEST_RUN and len(segments) > _FEW_SEGMENTS:  # As many samples, in runs that gather faster.
-        segments, run = segments[::2].copy(), 2 * run
     size = len(rows) + 2
     padded = -(-size // 4) * 4
     gram, tile = np.zeros((padded, padded)), np.zeros((padded, regression.TILE))
@@ -83,7 +89,7 @@ def _rough_error_powers(history: Array, channel: int) -> Array:
     return powers + 0.1
 
 
-@kernel
+@search_kernel
 def _mean_square_errors(history: Array, solution: Array, powers: Array) -> None:
     c, h6, h5, h4, h3, h2, h1 = (
         solution[0],
@@ -116,35 +122,41 @@ def _classify(log_powers: Array) -> Array:
 class _Fit:
     """A class's normal equations, whose terms are a constant, the own samples newest first, then the references."""
 
-    def __init__(self, gram: Array, segments: Array, run: int) -> None:
-        self.gram, self.segments, self.run, self.order = gram, segments, run, ORDER
+    def __init__(self, gram: Array, segments: Array, rows: int) -> None:
+        """`gram` is scaled to all the segments' samples, from the `rows` that were looked at."""
+        self.gram, self.segments, self.rows, self.samples = gram, segments, rows, len(segments) * SEGMENT
         self.factor = gram.copy()
         regression.factorise(self.factor)
-        self.rows = len(segments) * run
-        if len(segments) <= _FEW_SEGMENTS:
-            self._shorten()
-        left = gram[-1, -1] - np.cumsum(self.factor[-1, :-1] ** 2)[ORDER::TAPS]
+        self.order = self._shorten()
+        left = self._unexplained()[ORDER::TAPS]
         terms = self.order + TAPS * np.arange(len(left))
-        self.variances = np.maximum(left / np.maximum(self.rows - terms, 1), 1e-9 * gram[0, 0] / self.rows)
-        unseen = 1 - run / SEGMENT  # Samples that the fit did not see meet its estimation error.
-        spread = self.variances * (1 + (2 * unseen - 1) * np.minimum(terms / self.rows, 0.5))
-        self.costs = len(segments) * SEGMENT / 2 * np.log2(spread) + _BITS_PER_TERM * terms + 8 * np.arange(len(terms))
-        """Bits, but for a constant, with each number of references."""
+        self.variances = left / self.samples * rows / np.maximum(rows - terms, 1)
+        self.costs = self._bits(left, terms) + 8 * np.arange(len(terms))
+        """With each number of references."""
 
-    def _shorten(self) -> None:
-        """Drop the oldest own samples where there is too little data to pay for their coefficients."""
-        left = np.maximum(self.gram[-1, -1] - np.cumsum(self.factor[-1, : ORDER + 1] ** 2), 1e-9 * self.gram[0, 0])
-        order = int(np.argmin(self.rows / 2 * np.log2(left) + _BITS_PER_TERM * np.arange(ORDER + 1)))
-        self.factor = self.gram.copy()
-        self.factor[order + 1 : ORDER + 1] = self.factor[:, order + 1 : ORDER + 1] = 0
-        regression.factorise(self.factor)
-        self.order = order
+    def _unexplained(self) -> Array:
+        return np.maximum(self.gram[-1, -1] - np.cumsum(self.factor[-1, :-1] ** 2), 1e-9 * self.gram[0, 0])
+
+    def _bits(self, left: Array, terms: Array) -> Array:
+        """But for a constant. The samples that the fit did not see meet its estimation error."""
+        overfit = np.minimum(terms / self.rows, 0.5) * (1 - self.rows / self.samples)
+        spread = left / self.samples * (1 + overfit) / (1 - overfit)
+        return np.asarray(self.samples / 2 * np.log2(spread) + (_BITS_PER_TERM + _SLOWING * self.samples) * terms)
+
+    def _shorten(self) -> int:
+        """Drop the oldest own samples where they do not pay for their coefficients. Returns how many are kept."""
+        order = int(np.argmin(self._bits(self._unexplained()[: ORDER + 1], np.arange(ORDER + 1))))
+        if order < ORDER:
+            self.factor = self.gram.copy()
+            self.factor[order + 1 : ORDER + 1] = self.factor[:, order + 1 : ORDER + 1] = 0
+            regression.factorise(self.factor)
+        return order
 
     def quantise(self, references: int) -> tuple[int, Array, Array]:
         """The intercept, precisions and coefficients, each no finer than the data can tell apart."""
         size = 1 + ORDER + TAPS * references
         pivots = np.maximum(self.factor.diagonal()[1:size], 1e-30)
-        step = _STEP_IN_STANDARD_ERRORS * np.sqrt(self.variances[references] * self.run / SEGMENT)
+        step = _STEP_IN_STANDARD_ERRORS * np.sqrt(self.variances[references])
         largest = np.append(
             pivots[min(ORDER // 4, max(self.order - 1, 0))], pivots[ORDER:].reshape(-1, TAPS).mean(axis=1)
         )
@@ -165,7 +177,7 @@ def _merge_classes(fits: list[_Fit]) -> list[_Fit]:
     index = 0
     while index + 1 < len(fits):
         a, b = fits[index : index + 2]
-        joined = _Fit(a.gram + b.gram, np.concatenate([a.segments, b.segments]), a.run)
+        joined = _Fit(a.gram + b.gram, np.concatenate([a.segments, b.segments]), a.rows + b.rows)
         if joined.costs.min() < (a.costs + b.costs).min() + _BITS_PER_SEGMENT * len(joined.segments):
             fits[index : index + 2] = [joined]
         else:

@@ -40,22 +40,29 @@ def _predict(
 def track_errors(samples: Array, predictions: Array, start_exponent: int, logs: Array) -> None:
     """Clamp the predictions, and fill `logs` with the three running means as they stand before each sample."""
     fast = medium = slow = model.starting_error(start_exponent)
-    for t in range(len(samples)):
-        if t % SEGMENT == 0:
-            slow = model.track_slowly(slow, medium)
-        predictions[t] = model.clamp_prediction(predictions[t])
-        logs[0, t], logs[1, t], logs[2, t] = (
-            rans.whole_log2_q8(fast),
-            rans.whole_log2_q8(medium),
-            rans.whole_log2_q8(slow),
-        )
-        fast, medium = model.track_error(fast, medium, int64(samples[t]), predictions[t])
+    for first in range(0, len(samples), SEGMENT):
+        slow = model.track_slowly(slow, medium)
+        slow_log = rans.log2_q8(slow)
+        for t in range(np.uint64(first), np.uint64(min(first + SEGMENT, len(samples)))):
+            predictions[t] = model.clamp_prediction(predictions[t])
+            logs[0, t], logs[1, t], logs[2, t] = rans.log2_q8(fast), rans.log2_q8(medium), slow_log
+            fast, medium = model.track_error(fast, medium, int64(samples[t]), predictions[t])
 
 
 def encode_channel(samples: Array, predictions: Array, logs: Array, classes: Array, errors: ErrorModel) -> bytes:
     shares, raw = rans.new_lists(len(samples))
     starts = model.residual_tables(errors.shape).starts
-    used = _list_samples(samples, predictions, logs, errors.mix, errors.biases[classes], starts, shares, raw)
+    used = _list_samples(
+        samples,
+        predictions,
+        logs,
+        errors.mix,
+        errors.biases[classes],
+        starts,
+        shares,
+        raw,
+        np.empty((3, SEGMENT), np.int64),
+    )
     return rans.finish(shares, raw, used)
 
 
@@ -65,6 +72,8 @@ def decode_channel(
     """Fill `history[channel]`, and the first two rows of `logs`. The last row holds the hints."""
     older = np.zeros((len(predictor.coefficients), ORDER), np.int64)
     older[:, _RECENT:] = predictor.coefficients[:, : ORDER - _RECENT]
+    if not older[:, : ORDER // 2].any():
+        older = older[:, ORDER // 2 :].copy()
     words, cursor = rans.open_stream(stream)
     starts, lookup, _ = model.residual_tables(errors.shape)
     weights = predictor.references, predictor.intercepts, predictor.coefficients, older, predictor.classes
@@ -75,17 +84,31 @@ def decode_channel(
 
 @kernel
 def _list_samples(
-    samples: Array, predictions: Array, logs: Array, mix: Array, biases: Array, starts: Array, shares: Array, raw: Array
+    samples: Array,
+    predictions: Array,
+    logs: Array,
+    mix: Array,
+    biases: Array,
+    starts: Array,
+    shares: Array,
+    raw: Array,
+    work: Array,
 ) -> int:
-    """`biases` has one for each segment."""
+    """`biases` has one for each segment. Placing a segment's samples first lets that part run as vectors."""
     used, weights = 0, (mix[0], mix[1], mix[2], mix[3])
-    for t in range(len(samples)):
-        level = model.mix_level(weights, biases[t // SEGMENT], logs[0, t], logs[1, t], logs[2, t], logs[3, t])
-        table, shed, centre, downwards = model.place(level, predictions[t])
-        sample = int64(samples[t])
-        value = (((sample >> shed) - centre) ^ downwards) - downwards
-        used = rans.write_value(shares, t, raw, used, starts, table, value)
-        used = rans.write_bits(raw, used, sample, shed)
+    for segment, bias in enumerate(biases):
+        first = segment * SEGMENT
+        count = min(SEGMENT, len(samples) - first)
+        for t in range(count):
+            at = np.uint64(first + t)
+            level = model.mix_level(weights, bias, logs[0, at], logs[1, at], logs[2, at], logs[3, at])
+            table, shed, centre, downwards = model.place(level, predictions[at])
+            work[0, t], work[1, t] = table, shed
+            work[2, t] = (((int64(samples[at]) >> shed) - centre) ^ downwards) - downwards
+        for t in range(count):
+            at = np.uint64(first + t)
+            used = rans.write_value(shares, int64(at), raw, used, starts, work[0, t], work[2, t])
+            used = rans.write_bits(raw, used, int64(samples[at]), work[1, t])
     return used
 
 
@@ -135,7 +158,7 @@ def _read_samples(
         slow_log = rans.whole_log2_q8(slow)
         for t in range(len(sums)):
             at = np.uint64(first + t)
-            prediction = sums[t] + _dot(older, row, window, t) + h4 * x4 + h3 * x3 + h2 * x2
+            prediction = sums[t] + _dot(older, row, window, t + ORDER - older.shape[1]) + h4 * x4 + h3 * x3 + h2 * x2
             prediction = model.clamp_prediction(prediction + h1 * x1)
             fast_log, medium_log = rans.whole_log2_q8(fast), rans.whole_log2_q8(medium)
             logs[0, at], logs[1, at] = fast_log, medium_log
