@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semgz._jit import inline, kernel
+from semgz._jit import inline, int64, kernel
 from semgz._model import Array
 from semgz.formats.text.digits import DIGIT_ROOM, SURE_DIGITS, TENS, ZERO, choose_digits, new_limbs, spell
 from semgz.formats.text.styles import (
@@ -76,9 +76,9 @@ def _field(styles: Array, style: int, field: int) -> int:
 
 @inline
 def _put(output: Array, at: int, byte: int, count: int) -> int:
-    for index in range(count):
+    for index in range(int64(count)):
         output[np.uint64(at + index)] = byte
-    return at + max(count, 0)
+    return at + max(int64(count), 0)
 
 
 @inline
