@@ -40,7 +40,7 @@ def flac(x: np.ndarray) -> int:
 def wavpack(x: np.ndarray) -> int:
     data, bits = as_pcm(x)
     return len(
-        run("wavpack", "-q", "-hh", "-x3", f"--raw-pcm=48000,{bits}s,{x.shape[1]},le", "-", "-o", "-", given=data)
+        run("wavpack", "-qy", "-hh", "-x3", f"--raw-pcm=48000,{bits}s,{x.shape[1]},le", "-", "-o", "-", given=data)
     )
 
 
