@@ -16,8 +16,8 @@ import numpy as np
 from common import print_table, signals
 
 import semgz
-from semgz._plotting.trials import plot_trials
 from semgz.codecs import CODECS, LAYOUTS
+from semgz.plotting.trials import plot_trials
 
 IMAGE_CODECS = ("jpeg2000", "h264", "hevc")
 SCHEMES = [name for name in CODECS if name not in IMAGE_CODECS]

@@ -1,36 +1,37 @@
 """Pack surface-EMG recordings into small, checked, seekable HDF5 archives.
 
-The names in `__all__` are the public interface. Every submodule is private, with or without an underscore.
+The names in `__all__` are the public interface. Every submodule is private; see `docs/architecture.md`.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from semgz._errors import ArchiveError, SemgzError, SourceError, TargetError, UsageError
+from semgz.base.errors import ArchiveError, SemgzError, SourceError, TargetError, UsageError
+from semgz.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from semgz._archive import Archive, open
-    from semgz._compare import Trial, compare
-    from semgz._info import Info, info
-    from semgz._issues import Issue, Verdict
-    from semgz._migration.migrate import Migration, migrate
-    from semgz._model import Annotation, Channel
-    from semgz._pack import pack, write
-    from semgz._plotting.plot import plot
-    from semgz._recording import Recording
-    from semgz._sources import read
-    from semgz._unpack import unpack
-    from semgz._verify import verify
-
-__version__ = "1.0.0"
+    from semgz.api import compare, unpack, verify
+    from semgz.migration.migrate import Migration, migrate
+    from semgz.model.channels import Annotation, Channel
+    from semgz.model.issues import Issue, Verdict
+    from semgz.model.measures import Measures
+    from semgz.operations.codec_trials import Trial
+    from semgz.operations.pack import pack, write
+    from semgz.plotting.plot import plot
+    from semgz.reading.archive import Archive, open
+    from semgz.reading.recording import Recording
+    from semgz.reading.sources import read
+    from semgz.reading.summary import ChannelInfo, Info, info
 
 __all__ = [
     "Annotation",
     "Archive",
     "ArchiveError",
     "Channel",
+    "ChannelInfo",
     "Info",
     "Issue",
+    "Measures",
     "Migration",
     "Recording",
     "SemgzError",
@@ -53,18 +54,18 @@ __all__ = [
 
 # Each is imported on first use, so that `semgz --help` and `semgz info` do not wait for numba.
 _HOMES = {
-    "_archive": ("Archive", "open"),
-    "_compare": ("Trial", "compare"),
-    "_info": ("Info", "info"),
-    "_issues": ("Issue", "Verdict"),
-    "_migration.migrate": ("Migration", "migrate"),
-    "_model": ("Annotation", "Channel"),
-    "_pack": ("pack", "write"),
-    "_plotting.plot": ("plot",),
-    "_recording": ("Recording",),
-    "_sources": ("read",),
-    "_unpack": ("unpack",),
-    "_verify": ("verify",),
+    "api": ("compare", "unpack", "verify"),
+    "migration.migrate": ("Migration", "migrate"),
+    "model.channels": ("Annotation", "Channel"),
+    "model.issues": ("Issue", "Verdict"),
+    "model.measures": ("Measures",),
+    "operations.codec_trials": ("Trial",),
+    "operations.pack": ("pack", "write"),
+    "plotting.plot": ("plot",),
+    "reading.archive": ("Archive", "open"),
+    "reading.recording": ("Recording",),
+    "reading.sources": ("read",),
+    "reading.summary": ("ChannelInfo", "Info", "info"),
 }
 
 if not TYPE_CHECKING:

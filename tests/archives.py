@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 import semgz
-from semgz.container.layout import SIDE_STREAMS, TABLES
+from semgz.container.schema import SIDE_STREAMS, TABLES
 from tests.signals import counts
 
 

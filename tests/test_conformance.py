@@ -9,7 +9,7 @@ import pytest
 
 import semgz
 from semgz.codecs import CODECS, LAYOUTS
-from semgz.formats import RESTORERS
+from semgz.formats import REBUILDERS
 from tests.freeze import FAULTY, FROZEN, GOOD, INDEX, files_digest, labels_digest, samples_digest
 
 ENTRIES = json.loads(INDEX.read_text())
@@ -27,7 +27,7 @@ def test_every_codec_layout_and_skeleton_is_among_them():
     assert {codec for each in described for codec in each.codecs} == set(CODECS)
     assert {layout for each in described for layout in each.layouts} == set(LAYOUTS) - {"auto"}
     everything = b"".join((FROZEN / name).read_bytes() for name in WHOLE)
-    assert all(f'"skeleton":"{kind}"'.encode() in everything for kind in RESTORERS)
+    assert all(f'"skeleton":"{kind}"'.encode() in everything for kind in REBUILDERS)
 
 
 @pytest.mark.parametrize("name", WHOLE)

@@ -1,14 +1,36 @@
 """The commands, as Typer knows them."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import semgz
 from semgz_cli import archives, comparing, migration, plotting
 from semgz_cli.terminal import ending_cleanly, say
 
+
+class _WithoutTypeNames:
+    """Keeps Python's types, such as `<bool>`, out of the help. An option that takes a value has a metavar."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if parameter.param_type_name == "argument" or parameter.is_flag:
+                parameter.display_type_rich = lambda ctx: None
+        return parameters
+
+
+class _Command(_WithoutTypeNames, TyperCommand):
+    pass
+
+
+class _Group(_WithoutTypeNames, TyperGroup):
+    pass
+
+
 app = typer.Typer(
+    cls=_Group,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -40,4 +62,4 @@ for _command in (
     comparing.compare,
     plotting.plot,
 ):
-    app.command()(ending_cleanly(_command))
+    app.command(cls=_Command)(ending_cleanly(_command))

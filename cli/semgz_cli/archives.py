@@ -15,7 +15,8 @@ def pack(
         list[Path], Argument(metavar="SOURCE", help="Recordings. They are never changed.", readable=False)
     ],
     output: Annotated[
-        str | None, Option("--output", "-o", metavar="ARCHIVE", help="A file or folder. By default, SOURCE.semgz.")
+        str | None,
+        options.option("--output -o", "ARCHIVE", "A file or folder. By default, SOURCE.semgz.", options.OUTPUT),
     ] = None,
     rate: options.Rate = None,
     bits: options.Bits = None,
@@ -80,11 +81,11 @@ def unpack(
     ],
     output: Annotated[
         str | None,
-        Option(
-            "--output",
-            "-o",
-            metavar="FILE|FOLDER",
-            help="Another extension converts: csv, edf, bdf, mat, npy, wav or h5.",
+        options.option(
+            "--output -o",
+            "FILE|FOLDER",
+            "Another extension converts: csv, edf, bdf, mat, npy, wav or h5.",
+            options.OUTPUT,
         ),
     ] = None,
     channels: options.Channels = None,

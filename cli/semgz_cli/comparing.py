@@ -24,14 +24,14 @@ def compare(
         ),
     ] = None,
     cf: Annotated[
-        list[float] | None, Option("--cf", metavar="PERCENT", help="May be repeated. By default, 75, 80, 85 and 90.")
+        list[float] | None, options.percent("--cf", "May be repeated. By default, 75, 80, 85 and 90.")
     ] = None,
     channels: options.Channels = None,
     start: options.Start = None,
     stop: options.Stop = None,
     rate: options.Rate = None,
     bits: options.Bits = None,
-    plot: Annotated[Path | None, Option("--plot", metavar="FILE", help="Also draw PRD against CF.")] = None,
+    plot: Annotated[Path | None, options.option("--plot", "FILE", "Also draw PRD against CF.", options.OUTPUT)] = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:

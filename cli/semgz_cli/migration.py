@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 import semgz
 from semgz_cli import options
@@ -20,12 +20,7 @@ def migrate(
     target: Annotated[Path, Argument(metavar="TARGET_FOLDER", help="Run again to resume or update.", readable=False)],
     rate: Annotated[
         float | None,
-        Option(
-            "--rate",
-            metavar="HZ",
-            help="The sampling rate, where a file gives none.",
-            rich_help_panel="Reading the source",
-        ),
+        options.option("--rate", "HZ", "The sampling rate, where a file gives none.", options.SOURCE),
     ] = None,
     bits: options.Bits = None,
     separator: options.Separator = None,
@@ -39,16 +34,22 @@ def migrate(
     exact: options.Exact = None,
     lossy: options.Lossy = None,
     jobs: Annotated[
-        int | None, Option("--jobs", "-j", metavar="N", help="Files at a time. By default, one for each core.")
+        int | None, options.option("--jobs -j", "N", "Files at a time. By default, one for each core.", options.WORK)
     ] = None,
     threads: Annotated[
-        int | None, Option("--threads", metavar="N", help="For each file. By default 1, or more for a large file.")
+        int | None,
+        options.option("--threads", "N", "For each file. By default 1, or more for a large file.", options.WORK),
     ] = None,
     scheduler: Annotated[
-        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, over a shared disk.")
+        str | None,
+        options.option("--scheduler", "ADDRESS", "Run on this Dask cluster, over a shared disk.", options.WORK),
     ] = None,
-    dry_run: Annotated[bool, Option("--dry-run", "-n", help="List what would be done, and write nothing.")] = False,
-    force: Annotated[bool, Option("--force", "-f", help="Pack every file again, changed or not.")] = False,
+    dry_run: Annotated[
+        bool, options.flag("--dry-run -n", "List what would be done, and write nothing.", options.OUTPUT)
+    ] = False,
+    force: Annotated[
+        bool, options.flag("--force -f", "Pack every file again, changed or not.", options.OUTPUT)
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Mirror a folder: each recording becomes a checked archive, and every other file is copied."""

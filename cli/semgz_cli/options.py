@@ -2,57 +2,79 @@
 
 from typing import Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
-_SOURCE, _LOSS = "Reading the source", "Loss (there is none unless you ask)"
+SOURCE, LOSS, PART, OUTPUT, WORK = (
+    "Reading the source",
+    "Loss (there is none unless you ask)",
+    "Choosing a part",
+    "Output",
+    "Speed",
+)
+"""The panels of `--help`."""
 
 
-def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
-    return Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+def option(names: str, metavar: str, text: str, panel: str | None = None, **settings: Any) -> Any:
+    """Declare an option that takes a value. `names` has a space between its long and its short form."""
+    return Option(*names.split(), metavar=metavar, help=text, rich_help_panel=panel, show_default=False, **settings)
+
+
+def flag(names: str, text: str, panel: str | None = None) -> Any:
+    return Option(*names.split(), help=text, rich_help_panel=panel)
+
+
+def percent(name: str, text: str, panel: str | None = None) -> Any:
+    """Declare an option that takes a percentage, with or without its sign."""
+    return option(name, "PERCENT", text, panel, parser=_parse_percent)
+
+
+def _parse_percent(text: str) -> float:
+    try:
+        return float(text.strip().removesuffix("%"))
+    except ValueError:
+        raise BadParameter(f"{text!r} is not a percentage; give one such as 5 or 5%") from None
 
 
 Rate = Annotated[
-    float | None, _option("--rate", "HZ", "The sampling rate, where the file gives none or a wrong one.", _SOURCE)
+    float | None, option("--rate", "HZ", "The sampling rate, where the file gives none or a wrong one.", SOURCE)
 ]
-Bits = Annotated[int | None, _option("--bits", "N", "The converter's resolution, which CF counts against.", _SOURCE)]
+Bits = Annotated[int | None, option("--bits", "N", "The converter's resolution, which CF counts against.", SOURCE)]
 Separator = Annotated[
     str | None,
-    _option("--separator", "TEXT", "What separates a text file's cells: a character, tab or space.", _SOURCE),
+    option("--separator", "TEXT", "What separates a text file's cells: a character, tab or space.", SOURCE),
 ]
-Decimal = Annotated[
-    str | None, _option("--decimal", "MARK", "A text file's decimal mark: a point or a comma.", _SOURCE)
-]
-Encoding = Annotated[str | None, _option("--encoding", "NAME", "A text file's encoding, such as cp1252.", _SOURCE)]
+Decimal = Annotated[str | None, option("--decimal", "MARK", "A text file's decimal mark: a point or a comma.", SOURCE)]
+Encoding = Annotated[str | None, option("--encoding", "NAME", "A text file's encoding, such as cp1252.", SOURCE)]
 
-Prd = Annotated[float | None, _option("--prd", "PERCENT", "The largest PRD on any channel.", _LOSS)]
-Cf = Annotated[float | None, _option("--cf", "PERCENT", "The compression factor of the whole archive.", _LOSS)]
+Prd = Annotated[float | None, percent("--prd", "The largest PRD on any channel.", LOSS)]
+Cf = Annotated[float | None, percent("--cf", "The compression factor of the whole archive.", LOSS)]
 MaxError = Annotated[
-    float | None, _option("--max-error", "VALUE", "The largest error on any sample, in its channel's unit.", _LOSS)
+    float | None, option("--max-error", "VALUE", "The largest error on any sample, in its channel's unit.", LOSS)
 ]
 CodecName = Annotated[
     str | None,
-    _option(
+    option(
         "--codec",
         "NAME",
         "predictive, transform, dla, dsr, dea, rht, wdal, jpeg2000, h264, hevc, mmp1d or mmp2d.",
-        _LOSS,
+        LOSS,
     ),
 ]
 Layout = Annotated[
     str | None,
-    _option("--layout", "NAME", "For an image codec: square, fixed, pds, eds, reds, sbs, burst or auto.", _LOSS),
+    option("--layout", "NAME", "For an image codec: square, fixed, pds, eds, reds, sbs, burst or auto.", LOSS),
 ]
-Exact = Annotated[list[str] | None, _option("--exact", "CHANNEL", "A channel to keep exact. May be repeated.", _LOSS)]
+Exact = Annotated[list[str] | None, option("--exact", "CHANNEL", "A channel to keep exact. May be repeated.", LOSS)]
 
 Lossy = Annotated[
     list[str] | None,
-    _option("--lossy", "CHANNEL", "A channel that may lose precision, though semgz would keep it exact.", _LOSS),
+    option("--lossy", "CHANNEL", "A channel that may lose precision, though semgz would keep it exact.", LOSS),
 ]
 
-Channels = Annotated[list[str] | None, _option("--channels", "A,B", "Only these, by name or by index from 0.")]
-Start = Annotated[float | None, _option("--start", "S", "Only from this second.")]
-Stop = Annotated[float | None, _option("--stop", "S", "Only up to this second.")]
+Channels = Annotated[list[str] | None, option("--channels", "A,B", "Only these, by name or by index from 0.", PART)]
+Start = Annotated[float | None, option("--start", "S", "Only from this second.", PART)]
+Stop = Annotated[float | None, option("--stop", "S", "Only up to this second.", PART)]
 
-Threads = Annotated[int | None, _option("--threads", "N", "By default, one for each core, up to 8.")]
-Force = Annotated[bool, Option("--force", "-f", help="Replace an output that exists.")]
-Json = Annotated[bool, Option("--json", help="Print JSON, one line for each result.")]
+Threads = Annotated[int | None, option("--threads", "N", "By default, one for each core, up to 8.", WORK)]
+Force = Annotated[bool, flag("--force -f", "Replace an output that exists.", OUTPUT)]
+Json = Annotated[bool, flag("--json", "Print JSON, one line for each result.", OUTPUT)]

@@ -17,7 +17,8 @@ def plot(
         Option("--against", metavar="SOURCE", help="Also draw this source and the error from it.", readable=False),
     ] = None,
     output: Annotated[
-        str | None, Option("--output", "-o", metavar="FILE", help="png, pdf, svg, jpg or tif. By default, ARCHIVE.png.")
+        str | None,
+        options.option("--output -o", "FILE", "png, pdf, svg, jpg or tif. By default, ARCHIVE.png.", options.OUTPUT),
     ] = None,
     channels: options.Channels = None,
     start: options.Start = None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import semgz
+from semgz_cli.flags import with_flags
 from semgz_cli.terminal import counted, figure, say, say_json, say_table, size
 
 _FIDELITY = {
@@ -107,7 +108,7 @@ def verified(verdict: semgz.Verdict, against: Path | None) -> None:
         say_table(heads, rows)
         say("PRDs, and the changes from envelope to skewness, are in percent.")
     for issue in verdict.issues:
-        say(f"{issue.message} [{issue.code}]")
+        say(f"{with_flags(issue.message)} [{issue.code}]")
     files = f" ({counted(verdict.files, 'file')})" if Path(verdict.path).is_dir() else ""
     if verdict.ok:
         exact = not any(measures.max_error for measures in verdict.measures)

@@ -15,8 +15,11 @@ from functools import wraps
 from typing import Any
 
 import semgz
+from semgz_cli.flags import with_flags
 
 _FAILED, _WRONG_USAGE, _INTERRUPTED = 1, 2, 130
+_MESSAGE_KEYS = ("warnings", "failures", "message", "refusal")
+"""The JSON keys that hold the library's own sentences."""
 _QUIET_SECONDS = 0.3
 _COMPILING = "compiling for this machine, which takes up to half a minute and happens only once"
 
@@ -31,11 +34,11 @@ def say(text: str = "") -> None:
 
 
 def warn(message: str) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
+    print(f"warning: {printable(with_flags(message))}", file=sys.stderr, flush=True)
 
 
 def complain(message: object) -> None:
-    print(f"error: {printable(message)}", file=sys.stderr, flush=True)
+    print(f"error: {printable(with_flags(str(message)))}", file=sys.stderr, flush=True)
 
 
 def ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
@@ -64,13 +67,16 @@ def say_json(value: Any) -> None:
     print(json.dumps(_plain(value), default=str), flush=True)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, key: object = None) -> Any:
+    """Return a result as JSON's own types. `key` is what it stands under."""
     if dataclasses.is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return {field.name: _plain(getattr(value, field.name), field.name) for field in dataclasses.fields(value)}
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {name: _plain(item, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, key) for item in value]
+    if isinstance(value, str) and key in _MESSAGE_KEYS:
+        return with_flags(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

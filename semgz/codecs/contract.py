@@ -9,9 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from semgz._model import Array
-
-CODE_LIMIT = 1 << 26
+from semgz.model.channels import Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,13 +53,13 @@ class Codec(Protocol):
     """Stateless, and called from several threads at once."""
 
     def encode(self, codes: Array, request: Request) -> Coded:
-        """Raises `TargetError` for a block that the scheme cannot take, such as `burst` without bursts."""
+        """Encode a block. Raises `TargetError` for one that the scheme cannot take, as `burst` without bursts."""
         ...
 
     def decode(self, bitstream: bytes, side: SideInfo, shape: tuple[int, int]) -> Array:
-        """An int32 array of `shape`. Any input gives that or `MalformedError`, at a cost bounded by `shape`."""
+        """Return an int32 array of `shape`. Any input gives that or `MalformedError`, at a cost bounded by `shape`."""
         ...
 
     def explain(self, side: SideInfo, shape: tuple[int, int]) -> dict[str, Any]:
-        """The coded fields of `side` decoded to lists, under their own names."""
+        """Return the coded fields of `side` decoded to lists, under their own names."""
         ...

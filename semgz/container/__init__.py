@@ -1,1 +1,1 @@
-"""The HDF5 layout, its checksums and its versions. It knows nothing of what a bitstream means."""
+"""An archive's HDF5 objects, checksums and versions. It knows nothing of what a bitstream means."""

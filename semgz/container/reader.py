@@ -13,18 +13,18 @@ from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
-from semgz import _limits
-from semgz._errors import ArchiveError, MalformedError
-from semgz._files import PathLike
-from semgz._model import KINDS, Annotation, Array, Channel, Details
+from semgz.base import limits
+from semgz.base.errors import ArchiveError, MalformedError
+from semgz.base.files import PathLike
 from semgz.codecs.contract import SideInfo
-from semgz.container import layout
-from semgz.container.layout import Chunk, Loss, Origin, SourceFile
+from semgz.container import schema
+from semgz.container.schema import Chunk, Loss, Origin, SourceFile
 from semgz.container.storage import Storage
 from semgz.entropy.fields import unsqueeze
+from semgz.model.channels import KINDS, Annotation, Array, Channel, Details
 
 _Value = TypeVar("_Value")
-_SALVAGE = "restore the archive from a copy, or save the rest with `semgz unpack --salvage`"
+_SALVAGE = "restore the archive from a copy, or save the rest with `semgz.unpack(salvage=True)`"
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Track:
 
 
 class ArchiveReader:
+    """An archive's manifest and tables, read at once, and its chunks and skeleton parts on demand."""
+
     def __init__(self, source: PathLike | BinaryIO, *, allow_cut: bool = False) -> None:
         self.storage = storage = Storage(source)
         try:
@@ -63,6 +65,7 @@ class ArchiveReader:
         return self.storage.error("truncated", "/", problem, _SALVAGE)
 
     def chunk(self, index: int) -> Chunk:
+        """Read a chunk, and check its CRC."""
         row = self.chunk_rows[index]
         start, stop = self._chunk_offsets[index : index + 2].tolist()
         data = self.storage.read_at(self.storage.extents["bitstreams"].offset + start, stop - start)
@@ -76,12 +79,13 @@ class ArchiveReader:
         return str(self.chunk_rows["codec"][index].decode(errors="replace"))
 
     def chunk_span(self, index: int) -> tuple[list[int], int, int]:
-        """A chunk's channels, and its first sample and the one after its last."""
+        """Return a chunk's channels, and its first sample and the one after its last."""
         track = self.tracks[int(self.chunk_rows["track"][index])]
         position = int(np.searchsorted(track.chunks, index))
         return track.channels, int(track.starts[position]), int(track.starts[position + 1])
 
     def chunk_error(self, code: str, index: int, problem: str, remedy: str = _SALVAGE) -> ArchiveError:
+        """Make an error that names a chunk's channels and seconds."""
         indices, start, stop = self.chunk_span(index)
         names, rate = [self.channels[i].name for i in indices], self.channels[indices[0]].rate
         listed = ", ".join(names) if len(names) <= 8 else f"the {len(names)} channels {names[0]} to {names[-1]}"
@@ -99,13 +103,14 @@ class ArchiveReader:
                 yield error
 
     def part(self, index: int) -> bytes:
+        """Read, check and decompress one part of `/skeleton`."""
         offset, size, crc = self._parts[index]
         data = self.storage.read_at(self.storage.extents["skeleton"].offset + offset, size)
         if len(data) != size or zlib.crc32(data) != crc:
             problem = f"part {index} of /skeleton (the source's headers and text) fails its checksum"
             raise self.storage.error("checksum", f"/skeleton/{index}", problem, _SALVAGE)
         with self._parsing("skeleton"):
-            return unsqueeze(data, _limits.MAX_PART_BYTES)
+            return unsqueeze(data, limits.MAX_PART_BYTES)
 
     def details(self) -> Details:
         if not self._has_details:
@@ -120,6 +125,7 @@ class ArchiveReader:
 
     @contextmanager
     def _parsing(self, name: str) -> Iterator[None]:
+        """Turn whatever a wrong field raises into a `malformed` error that names the dataset."""
         try:
             yield
         except ArchiveError:
@@ -143,7 +149,7 @@ class ArchiveReader:
 
     def _bytes(self, name: str, crc: int | None = None) -> bytes:
         extent = self.storage.extents[name]
-        self._check_limit(name, "bytes", extent.size, _limits.MAX_PART_BYTES)
+        self._check_limit(name, "bytes", extent.size, limits.MAX_PART_BYTES)
         data = self.storage.read_at(extent.offset, extent.size)
         if len(data) != extent.size or zlib.crc32(data) != (self._sums[name] if crc is None else crc):
             raise self.storage.error("checksum", f"/{name}", f"/{name} fails its checksum")
@@ -151,8 +157,8 @@ class ArchiveReader:
 
     def _table(self, name: str) -> Array:
         dtype = self.storage.extents[name].dtype
-        for column, code in layout.TABLES[name].items():
-            if not (dtype[column].kind == "S" if code == layout.TEXT else dtype[column] == code):
+        for column, code in schema.TABLES[name].items():
+            if not (dtype[column].kind == "S" if code == schema.TEXT else dtype[column] == code):
                 raise MalformedError(f"the column {column} has the wrong type")
         return np.frombuffer(self._bytes(name), dtype)
 
@@ -160,7 +166,7 @@ class ArchiveReader:
         manifest = json.loads(self._bytes("manifest", self.storage.manifest_crc))
         self.writer = _typed(manifest["writer"], str)
         self._sums: dict[str, int] = {
-            name: int(manifest["crc32"][name], 16) for name in (*layout.TABLES, *layout.SIDE_STREAMS.values())
+            name: int(manifest["crc32"][name], 16) for name in (*schema.TABLES, *schema.SIDE_STREAMS.values())
         }
         self.target = {
             key: float(value) for key, value in manifest.get("target", {}).items() if key in ("prd", "cf", "max_error")
@@ -181,7 +187,7 @@ class ArchiveReader:
             SourceFile(_typed(f["name"], str), _typed(f["size"], int), _typed(f["sha256"], str))
             for f in source["files"]
         )
-        self._check_limit("manifest", "files", len(files), _limits.MAX_SOURCE_FILES)
+        self._check_limit("manifest", "files", len(files), limits.MAX_SOURCE_FILES)
         for file in files:
             path = PurePath(file.name)
             if path.anchor or not path.parts or ".." in path.parts or "\0" in file.name:
@@ -204,12 +210,12 @@ class ArchiveReader:
 
     def _read_channels(self) -> None:
         table = self._table("channels")
-        self._check_limit("channels", "channels", len(table), _limits.MAX_CHANNELS)
-        self._check_limit("channels", "samples", int(table["sample_count"].max(initial=0)), _limits.MAX_SAMPLES)
-        rows = table[list(layout.TABLES["channels"])].tolist()
+        self._check_limit("channels", "channels", len(table), limits.MAX_CHANNELS)
+        self._check_limit("channels", "samples", int(table["sample_count"].max(initial=0)), limits.MAX_SAMPLES)
+        rows = table[list(schema.TABLES["channels"])].tolist()
         channels, self.losses, self.track_of = [], dict[int, Loss](), list[int]()
         for index, (name, unit, rate, count, dtype, kind, bits, gain, offset, track, prd, max_error) in enumerate(rows):
-            if dtype.decode() not in layout.SAMPLE_DTYPES or rate <= 0 or math.isinf(rate):
+            if dtype.decode() not in schema.SAMPLE_DTYPES or rate <= 0 or math.isinf(rate):
                 raise MalformedError(f"channel {index} has an invalid type or rate")
             channels.append(
                 Channel(
@@ -244,17 +250,17 @@ class ArchiveReader:
         self.tracks: dict[int, Track] = {}
         for number, (channels, chunks) in members.items():
             counts = rows["sample_count"][chunks].astype(np.int64)
-            self._check_limit("chunks", "values", int(counts.max(initial=0)) * len(channels), _limits.MAX_CHUNK_VALUES)
+            self._check_limit("chunks", "values", int(counts.max(initial=0)) * len(channels), limits.MAX_CHUNK_VALUES)
             self.tracks[number] = Track(channels, chunks, np.append(0, np.cumsum(counts)))
             if any(self.channels[index].n_samples != counts.sum() for index in channels):
                 raise MalformedError(f"the chunks of track {number} do not add up to its channels' length")
 
     def _read_side_info(self) -> None:
-        streams = {field: self._bytes(name) for field, name in layout.SIDE_STREAMS.items()}
+        streams = {field: self._bytes(name) for field, name in schema.SIDE_STREAMS.items()}
         used = dict.fromkeys(streams, 0)
         self.sides: dict[int, SideInfo] = {}
         for row in self._table("side_info"):
-            fields: dict[str, Any] = {name: int(row[name]) for name in layout.SIDE_NUMBERS}
+            fields: dict[str, Any] = {name: int(row[name]) for name in schema.SIDE_NUMBERS}
             for name, stream in streams.items():
                 start, used[name] = used[name], used[name] + int(row[f"{name}_size"])
                 fields[name] = stream[start : used[name]]

@@ -16,11 +16,11 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from semgz._errors import ArchiveError, UsageError
-from semgz._files import PathLike, describe_os_error
-from semgz.container import layout
+from semgz.base.errors import ArchiveError, UsageError
+from semgz.base.files import PathLike, describe_os_error
+from semgz.container import schema
 
-DATASETS = ("manifest", *layout.TABLES, *layout.SIDE_STREAMS.values(), "skeleton", "bitstreams")
+DATASETS = ("manifest", *schema.TABLES, *schema.SIDE_STREAMS.values(), "skeleton", "bitstreams")
 _END_ADDRESS = slice(28, 36)
 """In a version 2 superblock."""
 _DAMAGE_REMEDY = "restore the archive from a copy"
@@ -28,12 +28,16 @@ _DAMAGE_REMEDY = "restore the archive from a copy"
 
 @dataclass(frozen=True)
 class Extent:
+    """Where a dataset's bytes lie in the file."""
+
     offset: int
     size: int
     dtype: np.dtype[Any]
 
 
 class Storage:
+    """An archive's open file, with the place of each dataset."""
+
     def __init__(self, source: PathLike | BinaryIO) -> None:
         self.path = Path(source) if isinstance(source, str | os.PathLike) else None
         self.name = str(self.path or getattr(source, "name", None) or getattr(source, "path", "<file>"))
@@ -51,7 +55,7 @@ class Storage:
         return ArchiveError(f"{self.name}: {problem}; {remedy}", code, place)
 
     def read_at(self, offset: int, size: int) -> bytes:
-        """Fewer bytes only where the file ends."""
+        """Read `size` bytes, or fewer where the file ends."""
         size, parts = min(size, self.size - offset), []
         if self._file.closed:
             raise UsageError(f"{self.name}: is closed; read it inside its `with` block")
@@ -89,22 +93,23 @@ class Storage:
 
     def _declared_size(self) -> int:
         head = self.read_at(0, _END_ADDRESS.stop)
-        if not head.startswith(layout.HDF5_SIGNATURE + b"\2\x08\x08"):
+        if not head.startswith(schema.HDF5_SIGNATURE + b"\2\x08\x08"):
             raise self._not_an_archive()
         return int.from_bytes(head[_END_ADDRESS], "little")
 
     def _not_an_archive(self) -> ArchiveError:
-        return self.error("not-an-archive", "/", "is not a semgz archive", "name a file that `semgz pack` wrote")
+        return self.error("not-an-archive", "/", "is not a semgz archive", "name a file that `semgz.pack` wrote")
 
     def _locate(self) -> tuple[tuple[int, int], int, dict[str, Extent]]:
+        """Return the format's version, the manifest's CRC and each dataset's extent."""
         place = "/"
         try:
             with h5py.File(_PaddedView(self), "r") as root:
                 name = _attribute(root, "format", "S", ())
-                if name is None or name != layout.FORMAT_NAME:
+                if name is None or name != schema.FORMAT_NAME:
                     raise self._not_an_archive()
                 major, minor = _attribute(root, "format_version", "u", (2,)).tolist()
-                if major != layout.FORMAT_VERSION[0]:
+                if major != schema.FORMAT_VERSION[0]:
                     raise self.error("unsupported-version", place, f"is in format {major}.{minor}", "upgrade semgz")
                 crc, extents = int(_attribute(root, "manifest_crc32", "u", ())), {}
                 for name in DATASETS:
@@ -134,7 +139,7 @@ class Storage:
 
 
 def _attribute(root: h5py.File, name: str, kind: str, shape: tuple[int, ...]) -> Any:
-    """Its value, or None. The type is checked first, since reading a damaged variable-length value can hang."""
+    """Return an attribute, or None if it is absent or of another type: reading a damaged string could hang."""
     if name not in root.attrs:
         return None
     attribute = root.attrs.get_id(name)

@@ -20,13 +20,13 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-import semgz
-from semgz._files import scratch_file
-from semgz._model import KINDS, Array, Channel, Details
+from semgz.base.scratch import scratch_file
+from semgz.base.version import __version__
 from semgz.codecs.contract import SideInfo
-from semgz.container import layout
-from semgz.container.layout import Chunk, Loss, Origin
+from semgz.container import schema
+from semgz.container.schema import Chunk, Loss, Origin
 from semgz.entropy.fields import squeeze
+from semgz.model.channels import KINDS, Array, Channel, Details
 
 _LIBVER = ("v108", "v108")
 
@@ -44,7 +44,7 @@ class ArchiveWriter:
         self._track_of: dict[int, int] = {}
         self._tracks = 0
         self._rows: dict[str, list[tuple[Any, ...]]] = {"chunks": [], "side_info": []}
-        self._side_streams = {name: bytearray() for name in layout.SIDE_STREAMS.values()}
+        self._side_streams = {name: bytearray() for name in schema.SIDE_STREAMS.values()}
         self._bulk = {"skeleton": scratch_file(scratch), "bitstreams": scratch_file(scratch)}
         self._parts: list[list[int]] = []
         self._has_details = details != Details()
@@ -53,11 +53,12 @@ class ArchiveWriter:
             self.add_part(squeeze(_json({"annotations": annotations, "metadata": details.metadata})))
 
     def add_part(self, squeezed: bytes) -> None:
+        """Append a compressed part of the skeleton."""
         self._parts.append([len(squeezed), zlib.crc32(squeezed)])
         self._bulk["skeleton"].write(squeezed)
 
     def add_track(self, indices: Sequence[int]) -> int:
-        """`indices` ascend."""
+        """Start a track of the channels at `indices`, which ascend, and return its number."""
         self._track_of.update(dict.fromkeys(indices, self._tracks))
         self._tracks += 1
         return self._tracks - 1
@@ -65,8 +66,8 @@ class ArchiveWriter:
     def add_chunk(self, track: int, chunk: Chunk) -> None:
         side, payload = chunk.side, chunk.payload
         if side != SideInfo():
-            streams = [getattr(side, name) for name in layout.SIDE_STREAMS]
-            numbers = [getattr(side, name) for name in layout.SIDE_NUMBERS]
+            streams = [getattr(side, name) for name in schema.SIDE_STREAMS]
+            numbers = [getattr(side, name) for name in schema.SIDE_NUMBERS]
             self._rows["side_info"].append(
                 (len(self._rows["chunks"]), side.layout.encode(), *numbers, *map(len, streams))
             )
@@ -77,7 +78,7 @@ class ArchiveWriter:
         self._bulk["bitstreams"].write(payload)
 
     def size(self, further: Sequence[Chunk] = ()) -> int:
-        """Of the file, were it written now with `further` chunks of no payload."""
+        """Return the size that the file would have now, with rows for `further` chunks but not their payloads."""
         trial = copy.copy(self)
         trial._rows, trial._side_streams = copy.deepcopy((self._rows, self._side_streams))
         for chunk in further:
@@ -101,9 +102,9 @@ class ArchiveWriter:
             file.close()
 
     def _head(self) -> tuple[_SparseFile, dict[str, int]]:
-        """Everything but the two bulk datasets' contents, and where those go."""
+        """Lay out all of the file but the two bulk datasets' contents. Returns it, and their offsets."""
         rows = {"channels": [self._channel_row(index) for index in range(len(self.channels))], **self._rows}
-        small = {name: _table(layout.TABLES[name], rows[name]) for name in layout.TABLES}
+        small = {name: _table(schema.TABLES[name], rows[name]) for name in schema.TABLES}
         small |= {name: np.frombuffer(data, np.uint8).copy() for name, data in self._side_streams.items()}
         manifest = self._manifest(small)
         small = {"manifest": np.array(manifest), **small}
@@ -111,8 +112,8 @@ class ArchiveWriter:
         shapes = {name: (array.shape, array.dtype) for name, array in small.items()}
         head = _SparseFile()
         with h5py.File(head, "w", libver=_LIBVER, meta_block_size=0) as root:
-            root.attrs["format"] = np.bytes_(layout.FORMAT_NAME)
-            root.attrs["format_version"] = np.array(layout.FORMAT_VERSION, "<u2")
+            root.attrs["format"] = np.bytes_(schema.FORMAT_NAME)
+            root.attrs["format_version"] = np.array(schema.FORMAT_VERSION, "<u2")
             root.attrs["manifest_crc32"] = np.array(zlib.crc32(manifest), "<u4")
             _create_datasets(root, shapes | {name: ((size,), np.dtype("u1")) for name, size in sizes.items()})
             for name, array in small.items():
@@ -152,7 +153,7 @@ class ArchiveWriter:
             },
         }
         sums = {name: f"{zlib.crc32(array.tobytes()):08x}" for name, array in small.items()}
-        required = {"writer": f"semgz {semgz.__version__}", "crc32": sums}
+        required = {"writer": f"semgz {__version__}", "crc32": sums}
         return _json(required | {key: value for key, value in optional.items() if value})
 
 
@@ -162,14 +163,14 @@ def _json(value: Any) -> bytes:
 
 def _table(columns: dict[str, str], rows: list[tuple[Any, ...]]) -> Array:
     dtypes = [
-        h5py.string_dtype("utf-8", max([1, *(len(row[i]) for row in rows)])) if code == layout.TEXT else code
+        h5py.string_dtype("utf-8", max([1, *(len(row[i]) for row in rows)])) if code == schema.TEXT else code
         for i, code in enumerate(columns.values())
     ]
     return np.array(rows, list(zip(columns, dtypes, strict=True)))
 
 
 def _create_datasets(root: h5py.File, shapes: dict[str, tuple[tuple[int, ...], np.dtype[Any]]]) -> None:
-    """By way of a copy, which drops the spare room that HDF5 leaves in a new dataset's header: 1 KB in all."""
+    """Create empty datasets. Copying each from a draft drops the spare room in its header: 1 KB in all."""
     with h5py.File(io.BytesIO(), "w", libver=_LIBVER) as drafts:
         for name, (shape, dtype) in shapes.items():
             drafts.create_dataset(name, shape, dtype, track_times=False)

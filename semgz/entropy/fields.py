@@ -5,7 +5,7 @@ from __future__ import annotations
 import lzma
 import struct
 
-from semgz._errors import MalformedError
+from semgz.base.errors import MalformedError
 
 _LARGEST_DICTIONARY = 1 << 24
 _THOROUGH_BELOW = 1 << 18

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._jit import inline, kernel
-from semgz._model import Array
+from semgz.base.errors import MalformedError
+from semgz.base.jit import inline, kernel
 from semgz.entropy import range_coder as rc
 from semgz.entropy.fields import FieldReader, FieldWriter
+from semgz.model.channels import Array
 
 _CONTEXTS = 4
 _TREE = 64

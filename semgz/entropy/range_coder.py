@@ -11,8 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz._jit import inline, kernel
-from semgz._model import Array
+from semgz.base.jit import inline, kernel
+from semgz.model.channels import Array
 
 _LOW, _RANGE, _POSITION = 0, 1, 2  # When decoding, _LOW is the input's distance above the interval's low end.
 _TOP = 1 << 48

@@ -17,9 +17,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import overload
 
-from semgz._errors import MalformedError
-from semgz._jit import inline, int64, kernel
-from semgz._model import Array
+from semgz.base.errors import MalformedError
+from semgz.base.jit import inline, int64, kernel
+from semgz.model.channels import Array
 
 RADIUS = 63
 SYMBOLS = 128

@@ -6,17 +6,17 @@ import importlib
 from pathlib import Path
 from typing import Any, cast
 
-from semgz._errors import NotARecordingError, SourceError
-from semgz._files import describe_os_error
+from semgz.base.errors import NotARecordingError, SourceError
+from semgz.base.files import describe_os_error
 from semgz.formats.binary.signatures import WFDB_OPENER, recognise
-from semgz.formats.contract import ReadOptions, Restorer, Source
+from semgz.formats.contract import ReadOptions, Rebuilder, Source
 
-RESTORERS = {
-    "table": "text:restore",
-    "records": "binary.engine.rebuild:restore",
-    "deflated": "binary.engine.deflated:restore",
-    "wfdb": "binary.wfdb.rebuild:restore",
-    "hdf5": "binary.hdf5.rebuild:restore",
+REBUILDERS = {
+    "table": "text:rebuild_table",
+    "records": "binary.engine.rebuild:rebuild_records",
+    "deflated": "binary.engine.deflated:rebuild_deflated",
+    "wfdb": "binary.wfdb.rebuild:rebuild_wfdb",
+    "hdf5": "binary.hdf5.rebuild:rebuild_hdf5",
 }
 
 _HEAD_BYTES = 4096
@@ -26,7 +26,7 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     """Open a file as the format that its content shows."""
     try:
         if path.is_dir():
-            raise SourceError(f"{path}: is a folder; name a file, or use `semgz migrate` for a whole folder")
+            raise SourceError(f"{path}: is a folder; name a file, or use `semgz.migrate` for a whole folder")
         if path.exists() and not path.is_file():
             raise SourceError(f"{path}: is not a regular file; save the recording to a file first")
         with path.open("rb") as file:
@@ -40,7 +40,7 @@ def open_source(path: Path, options: ReadOptions) -> Source:
 
 
 def companions(path: Path) -> list[Path]:
-    """The other files that packing `path` takes: a WFDB header's signal files. It is cheap, and never raises."""
+    """List the other files that packing `path` takes: a WFDB header's signal files. It is cheap, and never raises."""
     try:
         if not path.is_file():
             return []
@@ -51,12 +51,12 @@ def companions(path: Path) -> list[Path]:
     return cast(list[Path], _load("binary.wfdb.header:signal_files")(path)) if is_header else []
 
 
-def restorer(skeleton_kind: str) -> Restorer:
-    return cast(Restorer, _load(RESTORERS[skeleton_kind]))
+def rebuilder(skeleton_kind: str) -> Rebuilder:
+    return cast(Rebuilder, _load(REBUILDERS[skeleton_kind]))
 
 
 def _recognise(path: Path, head: bytes) -> str:
-    """The `module:attribute` that opens the file. Text has no signature, so it comes last."""
+    """Return the `module:attribute` that opens the file. Text has no signature, so it comes last."""
     header = path.with_suffix(".hea")
     if path != header and path in companions(header):  # Bare samples could look like anything.
         raise NotARecordingError(

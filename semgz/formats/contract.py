@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal, Protocol, Self
 
-from semgz._model import Array, Channel, Details, Progress, Samples, no_progress
+from semgz.base.progress import Progress, no_progress
+from semgz.model.channels import Array, Channel, Details, Samples
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """What a user said about how to read a source, and where the reader may work."""
+
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -31,12 +34,12 @@ class Source(ABC):
     format: str
     """A stable lower-case name such as `edf+` or `text/vicon`."""
     skeleton_kind: str
-    """The key in `formats.RESTORERS` of the function that rebuilds the files."""
+    """The key in `formats.REBUILDERS` of the function that rebuilds the files."""
     files: Sequence[Path]
     """The file that was named, then any that belong with it, all in or below its folder."""
     channels: Sequence[Channel]
     fidelity: Literal["bytes", "content"] = "bytes"
-    """What a lossless restore keeps."""
+    """What comes back from a lossless archive: the very bytes, or only the same content."""
     details: Details = Details()
     warnings: Sequence[str] = ()
     doubts: Sequence[str] = ()
@@ -50,14 +53,14 @@ class Source(ABC):
 
     @abstractmethod
     def skeleton(self, lossy: frozenset[int]) -> Iterator[bytes]:
-        """Parts of a few megabytes at most, each compressed by the container with LZMA.
+        """Yield all of the files that is not samples, in parts of a few megabytes. The container compresses them.
 
         The finite samples of the `lossy` channels will change, within their range, before the files are rebuilt.
         """
 
     @abstractmethod
     def differences(self, other: Self, lossy: frozenset[int]) -> Iterator[tuple[str, str]]:
-        """A place and a message for each way in which `other` differs, leaving out what the samples' values explain.
+        """Yield a place and a message for each way in which `other` differs, but for the samples' values.
 
         `other` has the same format and channels. The caller compares the samples.
         """
@@ -72,7 +75,9 @@ class Source(ABC):
         self.close()
 
 
-class Restorer(Protocol):
+class Rebuilder(Protocol):
+    """The way back, for one kind of skeleton."""
+
     def __call__(
         self, parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None
     ) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from semgz._model import Array
+from semgz.model.channels import Array
 
 SLOWEST_LIKELY = 50.0
 """In Hz. A rate below this more often comes of milliseconds taken for seconds, or is a stimulator's."""
@@ -83,8 +83,8 @@ def measure_rate(times: Array, unit_seconds: float | None, place: str) -> tuple[
     if not rate or unit_seconds or rate >= SLOWEST_LIKELY:
         return rate, None
     return None, (
-        f"the times in {place} have no known unit; if they are seconds pass --rate {rate:g}, "
-        f"and if milliseconds --rate {estimate_rate(times, 1e-3) or rate * 1e3:g}"
+        f"the times in {place} have no known unit; if they are seconds pass `rate={rate:g}`, "
+        f"and if milliseconds `rate={estimate_rate(times, 1e-3) or rate * 1e3:g}`"
     )
 
 
@@ -105,7 +105,7 @@ def check_rate(declared: Sequence[float], times: Array, unit_seconds: float | No
     taken = measured if times_win else rate
     return taken, (
         f"the file declares {rate:g} Hz, but its times{'' if unit_seconds else ', as seconds,'} give {measured:g} Hz; "
-        f"{taken:g} Hz was taken, and --rate overrides it"
+        f"{taken:g} Hz was taken, and `rate=` overrides it"
     )
 
 
@@ -115,7 +115,7 @@ def are_even(steps: Array) -> bool:
 
 
 def slow_rate_warning(rate: float) -> str:
-    return f"the rate was read as {rate:g} Hz, which is low for EMG; if it is wrong, pass --rate"
+    return f"the rate was read as {rate:g} Hz, which is low for EMG; if it is wrong, pass `rate=`"
 
 
 def _breaks(steps: Array) -> Array:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz._model import Array
 from semgz.grid.mapping import Line
+from semgz.model.channels import Array
 
 _LOOSE_FIT = 0.2
 """The mean distance of the gaps from whole steps, in steps. Gaps with no grid behind them give 0.25."""
@@ -63,9 +63,11 @@ def fit_line(reals: Array, spacings: Array, step: float) -> tuple[Array, list[Li
         before = steps
         x, y = steps - steps[anchor], reals - reals[anchor]
         errors = y - (x * step + rise)  # Fitting what is left keeps every bit of a float64 step.
-        centre, level = (weights * x).sum() / weights.sum(), (weights * errors).sum() / weights.sum()
-        slope = (weights * (x - centre) * (errors - level)).sum() / max((weights * (x - centre) ** 2).sum(), 1e-300)
-        step, rise = step + slope, rise + level - slope * centre
+        centre, mean_error = (weights * x).sum() / weights.sum(), (weights * errors).sum() / weights.sum()
+        slope = (weights * (x - centre) * (errors - mean_error)).sum() / max(
+            (weights * (x - centre) ** 2).sum(), 1e-300
+        )
+        step, rise = step + slope, rise + mean_error - slope * centre
         steps = np.rint((y - rise) / step)
         errors = np.abs(y - rise - steps * step)
         weights = trust * (errors <= 4 * np.median(errors) + precision)

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semgz._model import Array
+from semgz.base.limits import CODE_LIMIT
 from semgz.grid import even
 from semgz.grid.lattice import BinaryLattice, IntegerLattice, Lattice, find_lattice, spacing
 from semgz.grid.levels import distinct
 from semgz.grid.mapping import Grid, Line, Mode, cells
 from semgz.grid.patches import Patches, hold_across
 from semgz.grid.remainders import encode_remainders
+from semgz.model.channels import Array
 
-CODE_LIMIT = 1 << 26
 _SPLIT_CELLS = 1 << 21
 """Across the bulk of the values: fine enough for any predictor, with room above for peaks."""
 _SAMPLES_JUDGED = 4096

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array
+from semgz.base.errors import MalformedError
 from semgz.entropy.fields import FieldReader, FieldWriter
+from semgz.model.channels import Array
 
 _INTEGER, _DECIMAL = 0, 1
 _FLOAT_WIDTHS = (2, 4, 8)

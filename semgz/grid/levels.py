@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz._jit import int64, kernel
-from semgz._model import Array
+from semgz.base.jit import int64, kernel
+from semgz.model.channels import Array
 
 _COUNTING_RANGE = 1 << 20
 _TABLE_BITS = 15

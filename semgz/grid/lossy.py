@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semgz._model import Array
 from semgz.grid.lattice import BinaryLattice, Lattice, find_lattice, spacing
 from semgz.grid.mapping import Grid, Line, Mode
 from semgz.grid.patches import NO_PATCHES, Patches, hold_across
+from semgz.model.channels import Array
 
 _FINEST_CODES = 1 << 24
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array
+from semgz.base.errors import MalformedError
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.entropy.integers import read_list, write_list
 from semgz.grid.lattice import IntegerLattice, Lattice, read_lattice
 from semgz.grid.levels import distinct
 from semgz.grid.patches import NO_PATCHES, Patches
 from semgz.grid.remainders import decode_remainders
+from semgz.model.channels import Array
 
 
 class Mode(IntEnum):

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array
+from semgz.base.errors import MalformedError
 from semgz.entropy.fields import FieldReader, FieldWriter, squeeze, unsqueeze
 from semgz.entropy.integers import read_list, write_list
+from semgz.model.channels import Array
 
 _SQUEEZE_FROM = 4
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz._jit import kernel
-from semgz._model import Array
+from semgz.base.jit import kernel
 from semgz.entropy import range_coder as rc
+from semgz.model.channels import Array
 
 _WIDEST_STEP = 1 << 24
 

@@ -131,14 +131,14 @@ def predicted(predictor: Predictor, stream: Rans, earlier: Block, hint: list[int
         F.append(lg(fast))
         M.append(lg(medium))
         mixed = mix[0] * F[t] + mix[1] * M[t] + mix[2] * lg(slow) + mix[3] * hint[t] + (predictor.bias[k] << 8)
-        level = clamp(mixed >> 11, 0, 255)
-        shed = max((level >> 3) - 6, 0)
+        spread_index = clamp(mixed >> 11, 0, 255)
+        shed = max((spread_index >> 3) - 6, 0)
         e = (p + 2**17) >> (15 + shed)
 
         if e & 4:
-            high = (e >> 3) + stream.value(table(predictor.shape, level - 8 * shed, e & 3))
+            high = (e >> 3) + stream.value(table(predictor.shape, spread_index - 8 * shed, e & 3))
         else:
-            high = (e >> 3) - stream.value(table(predictor.shape, level - 8 * shed, 3 - (e & 3)))
+            high = (e >> 3) - stream.value(table(predictor.shape, spread_index - 8 * shed, 3 - (e & 3)))
         x = within((high << shed) + stream.bits(shed), -(2**27), 2**27)
         past.append(x)
 

@@ -90,8 +90,8 @@ def members(shape: int) -> list[int]:
 
 
 @cache
-def plain(shape: int, level: int, q: int) -> Table:
-    return table_from(weight(shape, members(shape)[level], q))
+def plain(shape: int, grade: int, q: int) -> Table:
+    return table_from(weight(shape, members(shape)[grade], q))
 
 
 @cache
@@ -165,14 +165,14 @@ class Components:
                 f[7, k] = near = log((ns + 1) / (nd + 1))
                 f[8, k] = far = log((fs + 2) / (fd + 2))
                 z = guess + w[7] * near + w[8] * far
-                level = int(clamp(8 * z + 64.5, 0.0, 311.0))
+                grade = int(clamp(8 * z + 64.5, 0.0, 311.0))
                 q = trellis & 1
 
-                if level < 96:
-                    i = stream.value(plain(shape, level, q))
+                if grade < 96:
+                    i = stream.value(plain(shape, grade, q))
                 else:
-                    shed = (level >> 3) - 11
-                    i = stream.value(shedding(shape, level & 7))
+                    shed = (grade >> 3) - 11
+                    i = stream.value(shedding(shape, grade & 7))
                     i = (i << shed) + stream.bits(shed)
 
                 size = float(size_of(i, q))

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from semgz.base.limits import CODE_LIMIT
 from semgz.codecs import CODECS
-from semgz.codecs.contract import CODE_LIMIT, Request
+from semgz.codecs.contract import Request
 from tests.archives import read, write
 from tests.signals import counts, prd
 

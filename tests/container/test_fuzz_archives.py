@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import semgz
-from semgz._coding.chunks import decode_chunk
-from semgz._errors import MalformedError
+from semgz.base.errors import MalformedError
 from semgz.container.reader import ArchiveReader
+from semgz.pipeline.chunks import decode_chunk
 from tests.archives import tampering, write, write_table
 from tests.signals import counts, emg
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from semgz._errors import MalformedError
+from semgz.base.errors import MalformedError
 from semgz.entropy.fields import FieldReader, FieldWriter, squeeze, unsqueeze
 from semgz.entropy.integers import decode_integers, encode_integers
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
 
-from semgz.codecs.contract import CODE_LIMIT
+from semgz.base.limits import CODE_LIMIT
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.grid import Grid, exact_grid
 from semgz.grid.levels import distinct

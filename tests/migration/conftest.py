@@ -3,8 +3,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from semgz._migration import pools
-from semgz._migration.worker import Watch
+from semgz.migration import pools
+from semgz.migration.worker import Watch
 from tests.migration.trees import note, trial
 
 

@@ -7,7 +7,7 @@ import signal
 from dataclasses import dataclass
 from pathlib import Path
 
-from semgz._migration import holdings, verify
+from semgz.migration import holdings, verify
 
 
 def crash():

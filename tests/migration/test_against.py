@@ -43,7 +43,7 @@ def test_all_that_is_new_or_changed_is_named(db, packed):
     changed, new = ("notes.txt", "s1/a.csv", "link"), ("s3", "s3/c.csv")
     expected = dict.fromkeys(changed, "source-changed") | dict.fromkeys(new, "not-migrated")
     assert {place: issue.code for place, issue in issues.items()} == expected
-    assert [place for place, issue in issues.items() if "--force" in issue.message] == ["notes.txt"]
+    assert [place for place, issue in issues.items() if "`force=True`" in issue.message] == ["notes.txt"]
 
 
 def test_each_archive_is_compared_with_its_source(db, packed):

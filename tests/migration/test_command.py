@@ -50,7 +50,7 @@ def test_a_failure_exits_with_1_and_wrong_usage_with_2(db, packed, monkeypatch):
         note(target, "half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("semgz._migration.packing.copy", disk_full)
+    monkeypatch.setattr("semgz.migration.packing.copy", disk_full)
     result = run("migrate", db, packed)
     assert result.exit_code == 1 and "1 failure" in result.stdout
     assert re.search(r"error: .*notes\.txt: .*no space left on device; free some space", result.stderr)

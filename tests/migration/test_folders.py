@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import semgz
-from semgz._migration.ledger import Entry, read_ledger, write_ledger
+from semgz.migration.ledger import Entry, read_ledger, write_ledger
 from tests.migration.trees import codes, note, tree, trial
 
 pytestmark = pytest.mark.usefixtures("no_processes")
@@ -54,7 +54,7 @@ def test_verify_notices_a_line_lost_from_the_ledger(packed, lost, code):
 
 def test_a_newer_ledger_is_refused_by_name(db, packed, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("semgz._migration.ledger._VERSION", [2, 0])
+        patch.setattr("semgz.migration.ledger._VERSION", [2, 0])
         write_ledger(packed, "db", [], finished=True)
     assert codes(semgz.verify(packed)) == ["unsupported-version"]
     with pytest.raises(semgz.ArchiveError, match="upgrade semgz"):
@@ -80,7 +80,7 @@ def test_a_damaged_file_stops_no_other_and_salvage_saves_what_it_can(db, packed,
 
 def test_without_its_ledger_a_folder_needs_salvage(db, packed, back):
     (packed / "semgz-ledger.txt").unlink()
-    with pytest.raises(semgz.ArchiveError, match="--salvage"):
+    with pytest.raises(semgz.ArchiveError, match="salvage=True"):
         semgz.unpack(packed, back)
     paths = semgz.unpack(packed, back, salvage=True)
     assert len(paths) == 3 and all(path.read_bytes() == (db / path.relative_to(back)).read_bytes() for path in paths)

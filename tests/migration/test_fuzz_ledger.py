@@ -5,7 +5,7 @@ import zlib
 from contextlib import suppress
 
 import semgz
-from semgz._migration.ledger import _DEFAULTS
+from semgz.migration.ledger import _DEFAULTS
 from tests.migration.trees import note, tree
 
 VALUES = [None, True, -1, 10**25, 10**400, 1e308, float("nan"), [], [1], {}, "", ".", "..", "/", "\ud800", "x" * 300]

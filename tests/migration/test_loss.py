@@ -84,7 +84,7 @@ def test_lossy_and_exact_take_lists_and_apply_where_the_channel_is(db, packed):
     assert semgz.info(packed / "s1/a.csv.semgz").lossy_channels == ("biceps",)
     assert not semgz.migrate(db, packed, prd=10, exact=["triceps", "emg2"], lossy="force").packed
     assert semgz.migrate(db, packed, prd=10, exact=["triceps", "emg2"], dry_run=True).packed
-    with pytest.raises(semgz.UsageError, match="--lossy angel: no recording"):
+    with pytest.raises(semgz.UsageError, match="`lossy='angel'`: no recording"):
         semgz.migrate(db, packed, prd=10, lossy="force,angel")
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import semgz
-from semgz._migration import packing
+from semgz.migration import packing
 from tests.migration.trees import catalogue, codes, note, tree, trial, wfdb_record
 
 pytestmark = pytest.mark.usefixtures("no_processes")
@@ -98,7 +98,7 @@ def test_an_unreadable_recording_is_carried_over_with_a_warning(db, packed, back
 
 def test_a_fault_in_a_parser_carries_the_file_over_until_a_later_run(db, packed, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("semgz._pack.pack_file", lambda *arguments, **options: 1 / 0)
+        patch.setattr("semgz.operations.pack.pack_file", lambda *arguments, **options: 1 / 0)
         result = semgz.migrate(db, packed)
     assert result.ok and len(result.copied) == 3 and "ZeroDivisionError" in result.warnings[0]
     assert len(semgz.migrate(db, packed).packed) == 2

@@ -10,10 +10,10 @@ from contextlib import contextmanager
 import pytest
 
 import semgz
-from semgz._migration import pools, processes
-from semgz._migration.processes import Lost
-from semgz._migration.worker import Watch
-from semgz._model import no_progress
+from semgz.base.progress import no_progress
+from semgz.migration import pools, processes
+from semgz.migration.processes import Lost
+from semgz.migration.worker import Watch
 from tests.migration import faults
 from tests.migration.trees import codes, note, tree, trial
 
@@ -66,7 +66,7 @@ def test_verify_survives_archives_that_hang_or_crash_the_hdf5_library(db, tmp_pa
     semgz.pack(db / "s1/a.csv", folder / "sound.semgz")
     for name in ("hangs", "crashes"):
         shutil.copy(folder / "sound.semgz", folder / f"{name}.semgz")
-    monkeypatch.setattr("semgz._migration.verify.Check", faults.CheckWithFaultyLibrary)
+    monkeypatch.setattr("semgz.migration.verify.Check", faults.CheckWithFaultyLibrary)
     monkeypatch.setattr(processes, "_TRIES", 1)
     verdict = semgz.verify(folder, threads=1)
     assert verdict.files == 3 and [issue.place for issue in verdict.issues] == ["crashes.semgz", "hangs.semgz"]
@@ -74,7 +74,7 @@ def test_verify_survives_archives_that_hang_or_crash_the_hdf5_library(db, tmp_pa
 
 
 def test_a_kernel_compiles_in_one_worker_only(tmp_path, monkeypatch):
-    note(tmp_path / "fresh_kernel.py", "from semgz._jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
+    note(tmp_path / "fresh_kernel.py", "from semgz.base.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
     monkeypatch.syspath_prepend(tmp_path)
     with pools.local_pool(2, no_progress) as pool:
         results = [result for _, result in pool.run(faults.Compile(tmp_path, number) for number in range(2))]

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import semgz
-from semgz._migration import locks, target
+from semgz.migration import locks, target
 from tests.migration.trees import catalogue, codes, note, tree, trial, wfdb_record
 
 pytestmark = pytest.mark.usefixtures("no_processes")

@@ -7,9 +7,9 @@ from matplotlib.text import Text
 from typer.testing import CliRunner
 
 import semgz
-from semgz._model import Annotation, Details
-from semgz._plotting import plot as plotting
-from semgz._plotting.figures import new_figure, plain_text, save_figure
+from semgz.model.channels import Annotation, Details
+from semgz.plotting import plot as plotting
+from semgz.plotting.figures import new_figure, plain_text, save_figure
 from semgz_cli.app import app
 from tests.formats.export.converting import channel, made
 from tests.signals import counts, prd

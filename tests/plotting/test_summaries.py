@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from semgz._plotting.summaries import Envelope, Spectrum
+from semgz.plotting.summaries import Envelope, Spectrum
 from tests.signals import emg
 
 

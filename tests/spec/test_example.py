@@ -67,15 +67,15 @@ def sample_figures(archive):
     for t, code in enumerate(archive.chunks[0].codes(2)[0][:5]):
         p = int(np.dot(predictor.own[0], past[-32:]))
         logs = [entropy.lg(fast), entropy.lg(medium), entropy.lg(slow), 0]
-        level = (int(np.dot(predictor.mix, logs)) + (predictor.bias[0] << 8)) >> 11
+        spread_index = (int(np.dot(predictor.mix, logs)) + (predictor.bias[0] << 8)) >> 11
         e, slot = (p + 2**17) >> 15, stream.state & 65535
         j = e & 3 if e & 4 else 3 - (e & 3)
-        start = codec_predictive.table(predictor.shape, level, j)
+        start = codec_predictive.table(predictor.shape, spread_index, j)
         value = stream.value(start)
         past.append((e >> 3) + (value if e & 4 else -value))
-        assert level < 56 and past[-1] + first.mean == code
+        assert spread_index < 56 and past[-1] + first.mean == code
         owned = f"{start[value + 63]}..{start[value + 64] - 1}"
-        yield row(t, f"{p / 2**18:g}", fast, medium, e, f"{level}, {j}", slot, owned, value, past[-1], code)
+        yield row(t, f"{p / 2**18:g}", fast, medium, e, f"{spread_index}, {j}", slot, owned, value, past[-1], code)
         error = (abs((past[-1] << 18) - p) >> 6) + 64
         fast, medium = fast + ((error - fast) >> 3), medium + ((error - medium) >> 5)
 

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array
-from semgz.codecs.contract import CODE_LIMIT, Coded, Request, SideInfo
+from semgz.base.errors import MalformedError
+from semgz.base.limits import CODE_LIMIT
+from semgz.codecs.contract import Coded, Request, SideInfo
 from semgz.codecs.predictive import model, repeats, residuals, rewrites
 from semgz.codecs.predictive.fit_errors import fit_errors, start_exponent
 from semgz.codecs.predictive.fit_predictor import candidate_references, fit_predictor
@@ -25,6 +25,7 @@ from semgz.codecs.predictive.model import LEAD, ORDER
 from semgz.codecs.predictive.parameters import list_parameters, read_parameters
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.entropy.integers import IntegerReader, write_list
+from semgz.model.channels import Array
 
 _PARAMETER_BYTES = 30
 _LISTS = 3

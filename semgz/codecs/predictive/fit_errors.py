@@ -6,12 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from semgz._jit import int64, kernel
-from semgz._model import Array
+from semgz.base.jit import int64, kernel
 from semgz.codecs.predictive import model
 from semgz.codecs.predictive.model import FEATURES, OFFSETS, SEGMENT, SPREADS
 from semgz.codecs.predictive.parameters import BIAS_LIMIT, MIX_LIMIT, ErrorModel
 from semgz.entropy import rans
+from semgz.model.channels import Array
 
 _SAMPLES_JUDGED = 3072
 _ROUNDS = 4
@@ -79,8 +79,8 @@ def _judge(
     """Sum each shape's bits, and the derivatives of one shape's bits by the weights of the centred features."""
     for t in range(0, len(samples), stride):
         own = FEATURES + classes[t // SEGMENT]
-        level = model.mix_level(weights, weights[own], logs[0, t], logs[1, t], logs[2, t], logs[3, t])
-        table, shed, centre, downwards = model.place(level, predictions[t])
+        spread_index = model.mix_spread_index(weights, weights[own], logs[0, t], logs[1, t], logs[2, t], logs[3, t])
+        table, shed, centre, downwards = model.place(spread_index, predictions[t])
         symbol = rans.symbol_of((((int64(samples[t]) >> shed) - centre) ^ downwards) - downwards)
         for other in range(len(bits)):
             bits[other] += costs[other, table, symbol] + shed
@@ -89,7 +89,7 @@ def _judge(
             max(table - OFFSETS, table % OFFSETS),
         )
         change = (costs[shape, above, symbol] - costs[shape, below, symbol]) * OFFSETS / (8 * (above - below))
-        bend = _BEND * min(1.0, (level + 4) / 28) ** 3
+        bend = _BEND * min(1.0, (spread_index + 4) / 28) ** 3
         for i in range(FEATURES):
             features[i] = (logs[i, t] - centres[i]) / 256
         for i in range(FEATURES):

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from semgz._jit import search_kernel
-from semgz._model import Array
+from semgz.base.jit import search_kernel
 from semgz.codecs.predictive import model, regression
 from semgz.codecs.predictive.model import ORDER, SEGMENT, TAPS
 from semgz.codecs.predictive.parameters import Predictor
+from semgz.model.channels import Array
 
 _REFERENCES = 8
 _ROWS = 6144
@@ -110,13 +110,13 @@ def _mean_square_errors(history: Array, solution: Array, powers: Array) -> None:
 
 
 def _classify(log_powers: Array) -> Array:
-    """Equal bands between the quiet and the loud segments, on a smoothed level so that classes change seldom."""
+    """Equal bands between the quiet and the loud segments, on a smoothed power so that classes change seldom."""
     padded = np.concatenate([log_powers[:1], log_powers, log_powers[-1:]])
-    level = 0.3 * (padded[:-2] + padded[2:]) + 0.4 * log_powers
-    ordered = np.sort(level)
-    low, high = ordered[len(level) // 20], ordered[-1 - len(level) // 20]
-    bands = min(model.MAX_CLASSES, 1 + int((high - low) / 1.5), 1 + len(level) // 16)
-    return np.clip(((level - low) * (bands / max(high - low, 1.0))).astype(np.int64), 0, bands - 1)
+    power = 0.3 * (padded[:-2] + padded[2:]) + 0.4 * log_powers
+    ordered = np.sort(power)
+    low, high = ordered[len(power) // 20], ordered[-1 - len(power) // 20]
+    bands = min(model.MAX_CLASSES, 1 + int((high - low) / 1.5), 1 + len(power) // 16)
+    return np.clip(((power - low) * (bands / max(high - low, 1.0))).astype(np.int64), 0, bands - 1)
 
 
 class _Fit:

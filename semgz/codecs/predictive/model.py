@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from semgz._jit import inline, int64, kernel
-from semgz._model import Array
+from semgz.base.jit import inline, int64, kernel
 from semgz.entropy import rans
+from semgz.model.channels import Array
 
 ORDER = 32
 """Own past samples in a prediction. A channel's history has this many zeros before it, and `LEAD` after."""
@@ -26,7 +26,7 @@ PREDICTION_LIMIT = 1 << (27 + FRACTION_BITS)
 SHAPE_POWERS = (2, 3, 4, 6, 10, 24)
 SPREADS = 56
 """Tables for spreads of 1/16 to 8 in eighths of an octave. Larger ones shed low bits to fit the top octave."""
-MAX_LEVEL = 255
+MAX_SPREAD_INDEX = 255
 OFFSETS = 4
 FEATURES = 4
 _ERROR_FLOOR = 64
@@ -84,19 +84,19 @@ def starting_error(exponent: int) -> int:
 
 
 @inline
-def mix_level(mix: Array | tuple[int, ...], bias: int, fast: int, medium: int, slow: int, hint: int) -> int:
+def mix_spread_index(mix: Array | tuple[int, ...], bias: int, fast: int, medium: int, slow: int, hint: int) -> int:
     """The expected spread, in eighths of an octave above 1/16, from the logarithms of the running means."""
     total = mix[0] * fast + mix[1] * medium + mix[2] * slow + mix[3] * hint + (bias << 8)
-    return min(max(total >> 11, 0), MAX_LEVEL)
+    return min(max(total >> 11, 0), MAX_SPREAD_INDEX)
 
 
 @inline
-def place(level: int, prediction: int) -> tuple[int, int, int, int]:
+def place(spread_index: int, prediction: int) -> tuple[int, int, int, int]:
     """The table, the low bits shed, the centre that the rest is counted from, and -1 where it is counted downwards."""
-    shed = max((level >> 3) - (SPREADS // 8 - 1), 0)
+    shed = max((spread_index >> 3) - (SPREADS // 8 - 1), 0)
     eighths = (prediction + (1 << (FRACTION_BITS - 1))) >> (FRACTION_BITS - 3 + shed)
     downwards = ((eighths >> 2) & 1) - 1
-    return OFFSETS * (level - 8 * shed) + ((eighths ^ downwards) & 3), shed, eighths >> 3, downwards
+    return OFFSETS * (spread_index - 8 * shed) + ((eighths ^ downwards) & 3), shed, eighths >> 3, downwards
 
 
 @kernel

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semgz._errors import MalformedError
-from semgz._model import Array
+from semgz.base.errors import MalformedError
 from semgz.codecs.predictive import model
 from semgz.codecs.predictive.model import ORDER, TAPS
 from semgz.entropy.integers import IntegerReader
+from semgz.model.channels import Array
 
 MIX_LIMIT = 255
 BIAS_LIMIT = 1 << 14

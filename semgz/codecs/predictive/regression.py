@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from semgz._jit import kernel, search_kernel
-from semgz._model import Array
+from semgz.base.jit import kernel, search_kernel
 from semgz.codecs.predictive.model import ORDER, SEGMENT
+from semgz.model.channels import Array
 
 TILE = 128
 """Rows of the design matrix that are gathered at a time, to stay in cache."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._jit import kernel
-from semgz._model import Array
+from semgz.base.errors import MalformedError
+from semgz.base.jit import kernel
 from semgz.entropy.fields import squeeze, unsqueeze
+from semgz.model.channels import Array
 
 _PROBES = 4
 _PATTERN = 24

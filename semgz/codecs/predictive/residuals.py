@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz._jit import inline, int64, kernel
-from semgz._model import Array
+from semgz.base.jit import inline, int64, kernel
 from semgz.codecs.predictive import model
 from semgz.codecs.predictive.model import ORDER, SEGMENT
 from semgz.codecs.predictive.parameters import ErrorModel, Predictor
 from semgz.entropy import rans
+from semgz.model.channels import Array
 
 _RECENT = 4
 _WINDOW = _RECENT + ORDER + SEGMENT
@@ -101,8 +101,8 @@ def _list_samples(
         count = min(SEGMENT, len(samples) - first)
         for t in range(count):
             at = np.uint64(first + t)
-            level = model.mix_level(weights, bias, logs[0, at], logs[1, at], logs[2, at], logs[3, at])
-            table, shed, centre, downwards = model.place(level, predictions[at])
+            spread_index = model.mix_spread_index(weights, bias, logs[0, at], logs[1, at], logs[2, at], logs[3, at])
+            table, shed, centre, downwards = model.place(spread_index, predictions[at])
             work[0, t], work[1, t] = table, shed
             work[2, t] = (((int64(samples[at]) >> shed) - centre) ^ downwards) - downwards
         for t in range(count):
@@ -162,8 +162,8 @@ def _read_samples(
             prediction = model.clamp_prediction(prediction + h1 * x1)
             fast_log, medium_log = rans.whole_log2_q8(fast), rans.whole_log2_q8(medium)
             logs[0, at], logs[1, at] = fast_log, medium_log
-            level = model.mix_level(weights, bias, fast_log, medium_log, slow_log, logs[3, at])
-            table, shed, centre, downwards = model.place(level, prediction)
+            spread_index = model.mix_spread_index(weights, bias, fast_log, medium_log, slow_log, logs[3, at])
+            table, shed, centre, downwards = model.place(spread_index, prediction)
             value, state, position, used = rans.read_value(words, state, position, used, starts, lookup, table)
             sample = ((centre + ((value ^ downwards) - downwards)) << shed) + rans.read_bits(words, used, shed)
             used += shed

@@ -12,9 +12,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array
-from semgz.codecs.contract import CODE_LIMIT
+from semgz.base.errors import MalformedError
+from semgz.base.limits import CODE_LIMIT
+from semgz.model.channels import Array
 
 _STEPS_JUDGED = 2048
 _BINS = 4096

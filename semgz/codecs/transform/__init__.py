@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array
-from semgz.codecs.contract import CODE_LIMIT, Coded, Request, SideInfo
+from semgz.base.errors import MalformedError
+from semgz.base.limits import CODE_LIMIT
+from semgz.codecs.contract import Coded, Request, SideInfo
 from semgz.codecs.transform import mdct, rotation, tables, trellis
 from semgz.codecs.transform.context import Context
 from semgz.codecs.transform.margins import MARGIN, frame_count, with_margins
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.entropy.integers import IntegerReader, write_list
+from semgz.model.channels import Array
 
 _SMALLEST_FRAME, _LARGEST_FRAME, _USUAL_FRAME = 4, 11, 6
 """As powers of two."""
@@ -68,7 +69,7 @@ class Transform:
         step_codes = np.cumsum(numbers.many(channels, -64 * _STEP_MANTISSA, 64 * _STEP_MANTISSA))
         if not 0 <= step_codes.min() <= step_codes.max() < 64 * _STEP_MANTISSA:
             raise MalformedError("a transform step is out of range")
-        widths, starts = numbers.many(channels, 0, size), numbers.many(channels, 0, tables.MAX_LEVEL)
+        widths, starts = numbers.many(channels, 0, size), numbers.many(channels, 0, tables.MAX_GRADE)
         shapes = numbers.many(channels, 0, len(tables.SHAPE_POWERS) - 1)
         bands = rotation.read_bands(numbers, channels)
         spectra = np.zeros((channels, frame_count(count, size), size))
@@ -112,8 +113,8 @@ def _synthesise(spectra: Array, bands: list[rotation.Band], step_codes: Array, m
     )
 
 
-def _start_level(sizes: Array) -> int:
-    return int(np.clip(8 * np.log2(sizes[:2].mean() + 0.02) + tables.LEVEL_OF_ONE, 0, tables.MAX_LEVEL))
+def _start_grade(sizes: Array) -> int:
+    return int(np.clip(8 * np.log2(sizes[:2].mean() + 0.02) + tables.GRADE_OF_ONE, 0, tables.MAX_GRADE))
 
 
 def _width(spectrum: Array) -> int:
@@ -123,22 +124,22 @@ def _width(spectrum: Array) -> int:
 
 
 def _encode_component(spectrum: Array, context: Context, streams: FieldWriter) -> tuple[int, int, int]:
-    """Replace frames x bins targets by their values. Returns the width, the starting level and the tables' shape."""
+    """Replace frames x bins targets by their values. Returns the width, the starting grade and the tables' shape."""
     width = _width(spectrum)
     targets = spectrum[:, :width].copy()
     spectrum[:] = 0
     if not width:
         return 0, 0, 0
-    # The levels depend on the trellis's choices, so a plain quantiser's stand in for them while it chooses.
+    # The grades depend on the trellis's choices, so a plain quantiser's stand in for them while it chooses.
     rough = 2 * np.floor(np.abs(targets) * 0.5 + 0.45)
-    start = _start_level(rough)
-    expected = context.levels(rough, start, keep=False)
-    # The first frames' levels are guesses, and trusting a low one would trade their accuracy away.
-    expected[:2] = np.maximum(expected[:2], tables.LEVEL_OF_ONE)
+    start = _start_grade(rough)
+    expected = context.grades(rough, start, keep=False)
+    # The first frames' grades are guesses, and trusting a low one would trade their accuracy away.
+    expected[:2] = np.maximum(expected[:2], tables.GRADE_OF_ONE)
     indices, values = trellis.quantise(targets, expected)
-    levels = context.levels(values, start)
-    shape = trellis.cheapest_shape(indices, levels)
-    streams.blob(trellis.encode_indices(indices, levels, shape))
+    grades = context.grades(values, start)
+    shape = trellis.cheapest_shape(indices, grades)
+    streams.blob(trellis.encode_indices(indices, grades, shape))
     spectrum[:, :width] = values
     return width, start, shape
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semgz._jit import inline, int64, kernel
-from semgz._model import Array
+from semgz.base.jit import inline, int64, kernel
 from semgz.codecs.transform import tables
 from semgz.entropy import rans
+from semgz.model.channels import Array
 
 _STARTING_WEIGHTS = (0.25, 0.25, 0.125, 0.375, 0.125, 0.0, 0.0, 0.3125, 0.625)
 _FLOOR = 1 / 32
@@ -48,25 +48,25 @@ class Context:
     def new(cls, frames: int, bins: int) -> Context:
         return cls(np.array(_STARTING_WEIGHTS), np.zeros((2, frames, bins)), np.ones(bins))
 
-    def levels(self, sizes: Array, start_level: int, *, keep: bool = True) -> Array:
-        """The level of each of frames x width known sizes. With `keep`, the channel becomes part of the context."""
-        levels = np.empty(sizes.shape, np.int32)
+    def grades(self, sizes: Array, start_grade: int, *, keep: bool = True) -> Array:
+        """The grade of each of frames x width known sizes. With `keep`, the channel becomes part of the context."""
+        grades = np.empty(sizes.shape, np.int32)
         weights = self.weights if keep else self.weights.copy()
-        self._run(sizes, levels, start_level, weights, keep, _NO_WORDS, _NO_WORDS, 0)
-        return levels
+        self._run(sizes, grades, start_grade, weights, keep, _NO_WORDS, _NO_WORDS, 0)
+        return grades
 
-    def decode(self, stream: bytes, width: int, start_level: int, shape: int) -> Array:
+    def decode(self, stream: bytes, width: int, start_grade: int, shape: int) -> Array:
         """Frames x width values."""
         words, cursor = rans.open_stream(stream)
         values = np.empty((self.earlier.shape[1], width))
-        self._run(values, np.empty(values.shape, np.int32), start_level, self.weights, True, words, cursor, shape)
+        self._run(values, np.empty(values.shape, np.int32), start_grade, self.weights, True, words, cursor, shape)
         rans.close_stream(words, cursor)
         return values
 
     def _run(
         self,
         values: Array,
-        levels: Array,
+        grades: Array,
         start: int,
         weights: Array,
         keep: bool,
@@ -80,13 +80,13 @@ class Context:
         outline = outline * (0.75 * width / rans.row_sums(outline[None])[0]) + 0.25
         work[(_LONG, _SHORT, _SEEN), :width] = _start_size(start) * outline
         starts, lookup, _ = tables.index_tables(shape)
-        _walk(values, levels, weights, self.earlier, keep, work, features, words, cursor, starts, lookup)
+        _walk(values, grades, weights, self.earlier, keep, work, features, words, cursor, starts, lookup)
         if keep:
             self.spectrum[:width], self.spectrum[width:] = work[_LONG, :width], 0.0
 
 
-def _start_size(level: int) -> float:
-    return ((8 + level % 8) << (level // 8)) / 2048
+def _start_size(grade: int) -> float:
+    return ((8 + grade % 8) << (grade // 8)) / 2048
 
 
 @inline
@@ -164,7 +164,7 @@ def _learn(weights: Array, earlier: Array, t: int, keep: bool, work: Array, feat
 @kernel
 def _walk(
     values: Array,
-    levels: Array,
+    grades: Array,
     weights: Array,
     earlier: Array,
     keep: bool,
@@ -175,7 +175,7 @@ def _walk(
     starts: Array,
     lookup: Array,
 ) -> None:
-    """Find each value's level. With words to decode, read the values too; otherwise their sizes are given."""
+    """Find each value's grade. With words to decode, read the values too; otherwise their sizes are given."""
     decoding = len(words) > 0
     coder, position, used = (cursor[0], cursor[1], cursor[2]) if decoding else (0, 0, 0)
     state = 0
@@ -188,10 +188,10 @@ def _walk(
                 _log2((far_seen + _FAR_PRIOR) / (far_due + _FAR_PRIOR)),
             )
             log_size = work[_GUESS, k] + weights[7] * near + weights[8] * far
-            level = int64(min(max(8.0 * log_size + (tables.LEVEL_OF_ONE + 0.5), 0.0), tables.MAX_LEVEL))
-            levels[t, k] = level
+            grade = int64(min(max(8.0 * log_size + (tables.GRADE_OF_ONE + 0.5), 0.0), tables.MAX_GRADE))
+            grades[t, k] = grade
             if decoding:
-                table, shed = tables.place(level, state)
+                table, shed = tables.place(grade, state)
                 index, coder, position, used = rans.read_value(words, coder, position, used, starts, lookup, table)
                 index = (index << shed) + rans.read_bits(words, used, shed)
                 used += shed

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz._model import Array
+from semgz.model.channels import Array
 
 MARGIN = 12
 _ORDER = 8

@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from semgz._jit import kernel
-from semgz._model import Array
+from semgz.base.jit import kernel
+from semgz.model.channels import Array
 
 _PI = 3.141592653589793
 _STEEPNESS = 0.25

@@ -10,9 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from semgz._jit import kernel
-from semgz._model import Array
+from semgz.base.jit import kernel
 from semgz.entropy.integers import IntegerReader
+from semgz.model.channels import Array
 
 BAND_UNITS = 64
 """Bands begin and end on multiples of 1/64 of the spectrum."""
@@ -22,7 +22,7 @@ _NOISE = 0.4
 """The quantiser's error power, below which an axis is not worth finding."""
 _COLUMNS = 256
 
-Plan: TypeAlias = list[tuple[int, int, int]]
+BandChoices: TypeAlias = list[tuple[int, int, int]]
 """Each band's first and last edge, and its number of axes."""
 
 
@@ -88,7 +88,7 @@ def read_bands(numbers: IntegerReader, channels: int) -> list[Band]:
     ]
 
 
-def choose_bands(spectra: Array, plan: Plan | None) -> tuple[list[Band], Plan]:
+def choose_bands(spectra: Array, plan: BandChoices | None) -> tuple[list[Band], BandChoices]:
     """The axes of each band, under a given plan or the one with the fewest estimated bits."""
     channels, frames, bins = spectra.shape
     cuts = [edge * bins // BAND_UNITS for edge in _EDGES]
@@ -102,7 +102,7 @@ def choose_bands(spectra: Array, plan: Plan | None) -> tuple[list[Band], Plan]:
         return (sums[stop] - sums[start]) / count, count
 
     if plan is None:
-        best: list[tuple[float, Plan]] = [(0.0, [])]
+        best: list[tuple[float, BandChoices]] = [(0.0, [])]
         for stop in range(1, len(cuts)):
             costs = [_band_cost(*moments(start, stop)) for start in range(stop)]
             best.append(

@@ -10,17 +10,17 @@ from functools import cache
 
 import numpy as np
 
-from semgz._jit import inline
+from semgz.base.jit import inline
 from semgz.entropy import rans
 
 STATES = 32
 FEEDBACK, INPUT = 0o45 >> 1, 0o10 >> 1
 """Ungerboeck's (1987) 32-state code for amplitude modulation."""
 
-LEVEL_OF_ONE = 64
-"""A level is the expected size of a value, in eighths of an octave above 1/256."""
-_PLAIN_LEVELS = 96
-MAX_LEVEL = 311
+GRADE_OF_ONE = 64
+"""A grade is the expected size of a value, in eighths of an octave above 1/256."""
+_PLAIN_GRADES = 96
+MAX_GRADE = 311
 SHAPE_POWERS = (3, 5, 8, 16)
 _FAMILY = 88
 
@@ -37,16 +37,16 @@ def size_of(index: int, state: int) -> int:
 
 
 @inline
-def place(level: int, state: int) -> tuple[int, int]:
+def place(grade: int, state: int) -> tuple[int, int]:
     """The table, and the low bits that an index sheds to fit it."""
-    if level < _PLAIN_LEVELS:
-        return 2 * level + (state & 1), 0
-    return 2 * _PLAIN_LEVELS + (level & 7), (level >> 3) - (_PLAIN_LEVELS // 8 - 1)
+    if grade < _PLAIN_GRADES:
+        return 2 * grade + (state & 1), 0
+    return 2 * _PLAIN_GRADES + (grade & 7), (grade >> 3) - (_PLAIN_GRADES // 8 - 1)
 
 
 @cache
 def index_tables(shape: int) -> rans.Tables:
-    """For each level, the member of a family of Student-t densities whose values have that mean size."""
+    """For each grade, the member of a family of Student-t densities whose values have that mean size."""
     power, cuts = SHAPE_POWERS[shape], np.arange(rans.SYMBOLS) - (rans.RADIUS + 0.5)
     spreads = rans.eighth_octaves(1 / 64, _FAMILY)
     spreads = np.sort(np.concatenate([spreads, spreads * 1.0442737824274138]))
@@ -57,7 +57,7 @@ def index_tables(shape: int) -> rans.Tables:
         weights = rans.student_weights(np.tile(edges, (len(spreads), 1)), spreads, power)
         family.append(weights)
         mean_size += rans.row_sums(weights * np.maximum(sizes - quantiser, 0)) / rans.row_sums(weights) / 2
-    wanted = rans.eighth_octaves(1 / 256, _PLAIN_LEVELS)
+    wanted = rans.eighth_octaves(1 / 256, _PLAIN_GRADES)
     members = np.minimum((mean_size < wanted[:, None]).sum(axis=1), len(spreads) - 1)
     plain = np.stack(family, axis=1)[members].reshape(-1, rans.SYMBOLS)
     shedding = rans.student_weights(np.tile(2 * cuts + 1, (8, 1)), spreads[members[-8:]], power)

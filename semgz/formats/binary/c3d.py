@@ -8,14 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from semgz._limits import MAX_CHANNELS
-from semgz._model import Annotation, Channel, Details
+from semgz.base.limits import MAX_CHANNELS
 from semgz.formats.binary.c3d_parameters import Parameters, Processor
-from semgz.formats.binary.engine.images import Image, Workspace
-from semgz.formats.binary.engine.layout import Lane, Region
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
+from semgz.formats.binary.engine.sample_map import Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, check_channel_count, opener
 from semgz.formats.binary.labels import declared_kind, decode, positive, with_a_signal
 from semgz.formats.binary.signatures import C3D_BLOCK, C3D_PROCESSORS
+from semgz.model.channels import Annotation, Channel, Details
 
 _POINT_WORDS = ("x", "y", "z", "residual")
 _LARGEST_WORD = 0xFFFF
@@ -49,7 +49,7 @@ class _Header:
 
 
 @opener
-def open_c3d(workspace: Workspace, file: Image) -> RecordSource:
+def open_c3d(workspace: Workspace, file: Carrier) -> RecordSource:
     head = file.read(0, C3D_BLOCK)
     at = (head[0] - 1) * C3D_BLOCK
     code = file.read(at, 4)[3]
@@ -90,7 +90,7 @@ def _item(items: list[_Item], index: int, default: _Item) -> _Item:
     return items[index] if index < len(items) else default
 
 
-def _count_frames(workspace: Workspace, file: Image, header: _Header, parameters: Parameters, start: int) -> int:
+def _count_frames(workspace: Workspace, file: Carrier, header: _Header, parameters: Parameters, start: int) -> int:
     """The header counts to 65,535. Writers give longer counts in one of three parameters, or not at all."""
     present = (file.size - start) // header.frame_size
     declared = header.last_frame - header.first_frame + 1

@@ -7,10 +7,10 @@ from itertools import count
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array
+from semgz.base.errors import MalformedError
 from semgz.formats.binary.engine.encodings import Encoding, Order
 from semgz.formats.binary.labels import decode
+from semgz.model.channels import Array
 
 DEC_SCALE = 0.25
 """With its halves swapped, a DEC float has the bits of an IEEE float four times as large."""

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from semgz._model import Channel, Samples, physical
 from semgz.formats import timing
-from semgz.formats.text.units import seconds_in
+from semgz.model.channels import Channel, Samples, physical
+from semgz.model.units import seconds_in
 
 _TIMED_SAMPLES = 1 << 16
 _MOST_CLOCKS = 1024

@@ -10,14 +10,14 @@ from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Any, NoReturn
 
-from semgz._limits import MAX_HEADER_BYTES
-from semgz._model import Annotation, Channel, Details, listed
+from semgz.base.limits import MAX_HEADER_BYTES
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.images import Image, Workspace
-from semgz.formats.binary.engine.layout import Lane, Region
+from semgz.formats.binary.engine.sample_map import Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.labels import declared_kind, decode, with_a_signal
 from semgz.formats.binary.signatures import EDF_DATE_AT, edf_date_offset
+from semgz.model.channels import Annotation, Channel, Details, listed
 
 _HEADER_BYTES = 256
 """Of the main header, and of each signal's."""
@@ -43,7 +43,7 @@ class _Signal:
 
 
 @opener
-def open_edf(workspace: Workspace, file: Image) -> RecordSource:
+def open_edf(workspace: Workspace, file: Carrier) -> RecordSource:
     head = file.read(0, _HEADER_BYTES)
     encoding = Encoding("signed", 3 if head[0] == 0xFF else 2)
     signals = _read_signals(workspace, file, head, encoding.width)
@@ -73,7 +73,7 @@ def open_edf(workspace: Workspace, file: Image) -> RecordSource:
     return RecordSource(workspace, name, [file], [region], with_a_signal(channels), details)
 
 
-def _read_signals(workspace: Workspace, file: Image, head: bytes, width: int) -> list[_Signal]:
+def _read_signals(workspace: Workspace, file: Carrier, head: bytes, width: int) -> list[_Signal]:
     date_at = edf_date_offset(head)
     if date_at is not None and date_at != EDF_DATE_AT:
         _refuse_shifted(workspace, date_at - EDF_DATE_AT, "the start date")
@@ -158,7 +158,7 @@ def _channel(signal: _Signal, lane: Lane, records: int, duration: float | None) 
 
 
 def _read_details(
-    workspace: Workspace, file: Image, head: bytes, region: Region, notes: list[slice], duration: float | None
+    workspace: Workspace, file: Carrier, head: bytes, region: Region, notes: list[slice], duration: float | None
 ) -> Details:
     clock = _Clock(duration, max(lane.count for lane in region.lanes))
     if notes and region.records:

@@ -6,8 +6,8 @@ import math
 import re
 from dataclasses import replace
 
-from semgz._limits import MAX_NAME_BYTES
-from semgz._model import Channel, Kind
+from semgz.base.limits import MAX_NAME_BYTES
+from semgz.model.channels import Channel, Kind
 
 # The micro sign in Shift JIS, GBK and code page 437, before a unit's letter.
 _FOREIGN_MICRO = re.compile(rb"(?:\x83\xca|\xa6\xcc|\xe6)(?=[VAS]\b)")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from semgz.formats.binary.engine.images import Image, Workspace
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.labels import decode
 from semgz.formats.binary.variables.channels import find_recording
@@ -22,7 +22,7 @@ _MAX_NAME_BYTES = 4096
 
 
 @opener
-def open_mat4(workspace: Workspace, file: Image) -> RecordSource:
+def open_mat4(workspace: Workspace, file: Carrier) -> RecordSource:
     tree, position = Tree(), 0
     while position < file.size:
         tree.visit(0)
@@ -45,5 +45,5 @@ def open_mat4(workspace: Workspace, file: Image) -> RecordSource:
     return RecordSource(workspace, "mat4", [file], *find_recording(workspace, tree, "a MAT-file"))
 
 
-def _strings(file: Image, start: int, size: int, dtype: np.dtype[Any], rows: int) -> list[str]:
+def _strings(file: Carrier, start: int, size: int, dtype: np.dtype[Any], rows: int) -> list[str]:
     return matlab_rows(np.frombuffer(file.read(start, size), dtype), rows)

@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from semgz._errors import MalformedError
+from semgz.base.errors import MalformedError
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.deflated import DeflatedSource, Inflater, Measure
-from semgz.formats.binary.engine.images import Image, Workspace
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.labels import decode
 from semgz.formats.binary.variables.channels import find_recording
@@ -35,7 +35,7 @@ class _Element(NamedTuple):
 
 
 @opener
-def open_mat5(workspace: Workspace, file: Image) -> RecordSource:
+def open_mat5(workspace: Workspace, file: Carrier) -> RecordSource:
     order: Literal["little", "big"] = "little" if file.read(126, 2) == b"IM" else "big"
     tree = Tree()
     stored = list(_Parser(file, order, tree).top_level(workspace))
@@ -52,7 +52,7 @@ def open_mat5(workspace: Workspace, file: Image) -> RecordSource:
         if element.type == _COMPRESSED:
             inflater.inflate(element.start, element.start + element.size, wrapped=True)
         end = inflater.copy_to(element.start + element.size)
-        parser = _Parser(inflater.image, order, tree)
+        parser = _Parser(inflater.carrier, order, tree)
         if element.type == _COMPRESSED:
             inflater.add_field(element.start - 4, 4, length, start, end)
             matrix, matrix_end = parser.element(start, inflater.streams[-1].end)
@@ -66,14 +66,14 @@ def open_mat5(workspace: Workspace, file: Image) -> RecordSource:
 
 
 class _Parser:
-    def __init__(self, image: Image, order: Literal["little", "big"], tree: Tree) -> None:
-        self._image = image
+    def __init__(self, carrier: Carrier, order: Literal["little", "big"], tree: Tree) -> None:
+        self._carrier = carrier
         self._order = order
         self._prefix = "<" if order == "little" else ">"
         self._tree = tree
 
     def top_level(self, workspace: Workspace) -> Iterator[_Element]:
-        position, end = _HEADER_BYTES, self._image.size
+        position, end = _HEADER_BYTES, self._carrier.size
         while self._starts_variable(position):
             self._tree.visit(0)
             element, padded = self.element(position, end)
@@ -100,10 +100,10 @@ class _Parser:
             self._add_matrix(element, None, 1)
 
     def _starts_variable(self, position: int) -> bool:
-        return self._image.size - position >= _TAG_BYTES and self._word(position) in (_MATRIX, _COMPRESSED)
+        return self._carrier.size - position >= _TAG_BYTES and self._word(position) in (_MATRIX, _COMPRESSED)
 
     def _word(self, position: int) -> int:
-        return int.from_bytes(self._image.read(position, 4), self._order)
+        return int.from_bytes(self._carrier.read(position, 4), self._order)
 
     def _children(self, parent: _Element) -> Iterator[_Element]:
         position, end = parent.start, parent.start + parent.size
@@ -114,7 +114,7 @@ class _Parser:
     def _bytes(self, element: _Element) -> bytes:
         if element.size > MAX_FACT_BYTES:
             raise MalformedError(f"the MAT name or shape at byte {element.start:,} is larger than 1 MiB")
-        return self._image.read(element.start, element.size)
+        return self._carrier.read(element.start, element.size)
 
     def _add_matrix(self, matrix: _Element, place: Place | None, depth: int) -> None:
         """A variable brings its own name, so it comes with no `place`."""
@@ -162,7 +162,7 @@ class _Parser:
         if dtype is None or data.size < math.prod(shape) * dtype.itemsize:
             raise MalformedError(f"the data of the variable {self._tree.name(place)!r} does not match its size")
         dtype = np.dtype(bool) if logical and dtype.itemsize == 1 else dtype
-        self._tree.add_stored(place, shape, dtype, self._image, data.start, fortran=True)
+        self._tree.add_stored(place, shape, dtype, self._carrier, data.start, fortran=True)
 
     def _strings(self, text: _Element, rows: int) -> list[str]:
         if text.size > MAX_FACT_BYTES:

@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 
-from semgz.formats.binary.engine.images import Image, Workspace
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.signatures import NPY_SIGNATURE
 from semgz.formats.binary.variables.channels import find_recording
@@ -20,7 +20,7 @@ _MAX_AXES = 64
 
 
 @opener
-def open_npy(workspace: Workspace, file: Image) -> RecordSource:
+def open_npy(workspace: Workspace, file: Carrier) -> RecordSource:
     tree = Tree()
     end = add_array(workspace, tree, (), file, 0, file.size)
     if end < file.size:
@@ -28,18 +28,18 @@ def open_npy(workspace: Workspace, file: Image) -> RecordSource:
     return RecordSource(workspace, "npy", [file], *find_recording(workspace, tree, "an NPY file"))
 
 
-def add_array(workspace: Workspace, tree: Tree, place: Place, image: Image, start: int, end: int) -> int:
+def add_array(workspace: Workspace, tree: Tree, place: Place, carrier: Carrier, start: int, end: int) -> int:
     """Put the NPY array in `start:end` in the tree, and give where it ends."""
     what = f"the array {place[0]!r}" if place else "its array"
-    major = image.read(start + len(NPY_SIGNATURE), 1)[0]
+    major = carrier.read(start + len(NPY_SIGNATURE), 1)[0]
     if major not in (1, 2, 3):
         workspace.refuse(f"{what} is in NPY version {major}", "save it in version 1, 2 or 3")
     start += len(NPY_SIGNATURE) + 2
     width = 2 if major == 1 else 4
-    size = int.from_bytes(image.read(start, width), "little")
+    size = int.from_bytes(carrier.read(start, width), "little")
     if size > min(_MAX_NPY_HEADER_BYTES, end - start - width):
         workspace.refuse(f"the header of {what} declares {size:,} bytes, past its end or the limit of 1 MiB")
-    text = image.read(start + width, size)
+    text = carrier.read(start + width, size)
     try:
         shape, dtype, fortran = _parse_header(text.decode("utf-8" if major == 3 else "latin-1"))
     except (ValueError, TypeError, SyntaxError, LookupError, OverflowError, RecursionError, MemoryError):
@@ -50,7 +50,7 @@ def add_array(workspace: Workspace, tree: Tree, place: Place, image: Image, star
     size = math.prod(shape) * dtype.itemsize
     if size > end - start:
         workspace.refuse(f"{what} declares more data than its {end - start:,} bytes")
-    tree.add_stored(place, shape, dtype, image, start, fortran=fortran)
+    tree.add_stored(place, shape, dtype, carrier, start, fortran=fortran)
     return start + size
 
 

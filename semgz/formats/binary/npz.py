@@ -1,4 +1,4 @@
-"""NPZ: a zip of NPY arrays, stored or deflated. The layout is that of PKWARE's APPNOTE, zip64 included."""
+"""NPZ: a zip of NPY arrays, stored or deflated. The structure is that of PKWARE's APPNOTE, zip64 included."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from semgz._errors import MalformedError
-from semgz._limits import MAX_HEADER_BYTES
+from semgz.base.errors import MalformedError
+from semgz.base.limits import MAX_HEADER_BYTES
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.deflated import DeflatedSource, Inflater, Measure
-from semgz.formats.binary.engine.images import Image, Workspace
 from semgz.formats.binary.engine.source import opener
 from semgz.formats.binary.labels import decode
 from semgz.formats.binary.npy import add_array
@@ -47,7 +47,7 @@ class _Member:
 
 
 @opener
-def open_npz(workspace: Workspace, file: Image) -> DeflatedSource:
+def open_npz(workspace: Workspace, file: Carrier) -> DeflatedSource:
     directory, pointers = _find_directory(file)
     members = sorted(_members(workspace, file, directory), key=lambda member: member.start)
     inflater, tree = Inflater(workspace, file), Tree()
@@ -58,10 +58,10 @@ def open_npz(workspace: Workspace, file: Image) -> DeflatedSource:
         if member.method == _DEFLATED:
             inflater.inflate(member.start, stored_end, wrapped=False)
         extents.append((start, end := inflater.copy_to(stored_end)))
-        if end - start != member.size or inflater.image.crc32(start, end) != member.crcs[0].value:
+        if end - start != member.size or inflater.carrier.crc32(start, end) != member.crcs[0].value:
             workspace.refuse(f"its member {member.name!r} is damaged: the size or CRC is wrong")
-        if inflater.image.read(start, min(end - start, len(NPY_SIGNATURE))) == NPY_SIGNATURE:
-            add_array(workspace, tree, (member.name.removesuffix(".npy"),), inflater.image, start, end)
+        if inflater.carrier.read(start, min(end - start, len(NPY_SIGNATURE))) == NPY_SIGNATURE:
+            add_array(workspace, tree, (member.name.removesuffix(".npy"),), inflater.carrier, start, end)
     inflater.copy_to(file.size)
     for member, extent in zip(members, extents, strict=True):
         pointers.append(member.header)
@@ -78,11 +78,11 @@ def open_npz(workspace: Workspace, file: Image) -> DeflatedSource:
     return DeflatedSource(workspace, "npz", inflater, *recording, "bytes")
 
 
-def _number(file: Image, offset: int, width: int = 4) -> _Number:
+def _number(file: Carrier, offset: int, width: int = 4) -> _Number:
     return _Number(offset, width, int.from_bytes(file.read(offset, width), "little"))
 
 
-def _find_directory(file: Image) -> tuple[int, list[_Number]]:
+def _find_directory(file: Carrier) -> tuple[int, list[_Number]]:
     """Where the central directory starts, and the numbers at the end of the file that hold offsets."""
     tail_start = max(0, file.size - _END_BYTES - 0xFFFF)
     found = file.read(tail_start, file.size - tail_start).rfind(_END)
@@ -99,7 +99,7 @@ def _find_directory(file: Image) -> tuple[int, list[_Number]]:
     return wide.value, [locator, wide] + [pointer] * (pointer.value == wide.value != _SEE_ZIP64)
 
 
-def _members(workspace: Workspace, file: Image, directory: int) -> Iterator[_Member]:
+def _members(workspace: Workspace, file: Carrier, directory: int) -> Iterator[_Member]:
     position = directory
     for _ in range(_MAX_MEMBERS + 1):
         if file.read(position, 4) != _CENTRAL:
@@ -122,7 +122,9 @@ def _members(workspace: Workspace, file: Image, directory: int) -> Iterator[_Mem
     workspace.refuse(f"has more than {_MAX_MEMBERS:,} members, or too large a directory", "split it")
 
 
-def _read_local_header(file: Image, at: int, stored_size: int, flags: int) -> tuple[int, list[_Number], list[_Number]]:
+def _read_local_header(
+    file: Carrier, at: int, stored_size: int, flags: int
+) -> tuple[int, list[_Number], list[_Number]]:
     """Where a member's data starts, and where its stored size and its CRC are given before or after it."""
     name_size, extra_size = struct.unpack("<2H", file.read(at + 26, 4))
     extra = at + _LOCAL_BYTES + name_size
@@ -133,13 +135,13 @@ def _read_local_header(file: Image, at: int, stored_size: int, flags: int) -> tu
     return start, [_number(file, descriptor + 4, 8 if wide else 4)], [_number(file, descriptor)]
 
 
-def _widened(file: Image, numbers: list[_Number], extra: int, end: int) -> list[_Number]:
+def _widened(file: Carrier, numbers: list[_Number], extra: int, end: int) -> list[_Number]:
     """Each number that is all ones is in the zip64 extra field instead."""
     wide = iter(_zip64_numbers(file, extra, end))
     return [next(wide, number) if number.value == _SEE_ZIP64 else number for number in numbers]
 
 
-def _zip64_numbers(file: Image, position: int, end: int) -> list[_Number]:
+def _zip64_numbers(file: Carrier, position: int, end: int) -> list[_Number]:
     extra, at = file.read(position, end - position), 0
     while at + 4 <= len(extra):
         tag, size = struct.unpack_from("<2H", extra, at)

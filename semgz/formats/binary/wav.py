@@ -7,12 +7,12 @@ import struct
 from collections.abc import Iterator
 from typing import Literal
 
-from semgz._model import Annotation, Channel, Details
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.images import Image, Workspace
-from semgz.formats.binary.engine.layout import Lane, Region
+from semgz.formats.binary.engine.sample_map import Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, check_channel_count, opener
 from semgz.formats.binary.labels import declared_kind, decode, label, positive, with_a_signal
+from semgz.model.channels import Annotation, Channel, Details
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
@@ -24,7 +24,7 @@ _MAX_NOTES_BYTES = 4 << 20
 class _Chunks:
     """The chunks of a file, with those inside its lists: for each name, the start and size of each body."""
 
-    def __init__(self, workspace: Workspace, file: Image) -> None:
+    def __init__(self, workspace: Workspace, file: Carrier) -> None:
         self.order: Literal["little", "big"] = "big" if file.read(0, 4) == b"RIFX" else "little"
         self.found: dict[bytes, list[tuple[int, int]]] = {}
         self._workspace = workspace
@@ -75,7 +75,7 @@ class _Chunks:
 
 
 @opener
-def open_wav(workspace: Workspace, file: Image) -> RecordSource:
+def open_wav(workspace: Workspace, file: Carrier) -> RecordSource:
     chunks = _Chunks(workspace, file)
     form = chunks.body(b"fmt ")
     if len(form) < 16 or b"data" not in chunks.found:

@@ -6,10 +6,10 @@ import importlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from semgz._errors import UsageError
-from semgz._excerpt import Excerpt
-from semgz._files import atomic_file
-from semgz._model import Details, Samples
+from semgz.base.errors import UsageError
+from semgz.base.files import atomic_file
+from semgz.model.channels import Details, Samples
+from semgz.model.excerpt import Excerpt
 
 WRITERS = {
     ".csv": "table:write_csv",
@@ -48,7 +48,7 @@ def export(
         times = [channel for channel in samples.channels if channel.kind == "time"]
         if len(times) < len(samples.channels):
             indices = [index for index, channel in enumerate(samples.channels) if channel.kind != "time"]
-            notes.about(times, "left out, since the format keeps time by the rate; name it in --channels to keep it")
+            notes.about(times, "left out, since the format keeps time by the rate; name it in `channels=` to keep it")
     module, writer = WRITERS[suffix].split(":")
     try:
         excerpt = Excerpt(samples, details, indices, start, stop)

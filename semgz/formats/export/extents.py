@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semgz._model import Array, Channel, Samples, physical, sweep
+from semgz.model.channels import Array, Channel, Samples, physical, sweep
 
 _MOST_DECIMALS = 15
 

@@ -9,10 +9,10 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
-from semgz._excerpt import Excerpt
-from semgz._model import Channel, Details
 from semgz.formats.export.matrices import common_type, exact_sets, matrices
 from semgz.formats.export.notes import Notes
+from semgz.model.channels import Channel, Details
+from semgz.model.excerpt import Excerpt
 
 _TEXT = h5py.string_dtype()
 

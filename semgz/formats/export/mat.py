@@ -12,12 +12,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from semgz._errors import UsageError
-from semgz._excerpt import Excerpt
-from semgz._model import Channel, Details
-from semgz._timeline import Timeline
+from semgz.base.errors import UsageError
 from semgz.formats.export.matrices import common_type, exact_sets, matrices
 from semgz.formats.export.notes import Notes
+from semgz.model.channels import Channel, Details
+from semgz.model.excerpt import Excerpt
+from semgz.model.timeline import Timeline
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by semgz".ljust(116) + bytes(8) + b"\0\1IM"
 _INT8, _INT32, _UINT32, _MATRIX, _UTF8 = 1, 5, 6, 14, 16
@@ -56,7 +56,7 @@ def _split(channels: Sequence[Channel], indices: list[int], notes: Notes) -> lis
     members = [channels[index] for index in indices]
     width = _LARGEST_MATRIX // max(members[0].n_samples * _stored_type(members).itemsize, 1)
     if not width:
-        raise UsageError(f"{members[0].name!r} is past a MAT variable's 2 GiB; use --start and --stop, or .h5")
+        raise UsageError(f"{members[0].name!r} is past a MAT variable's 2 GiB; use `start=` and `stop=`, or .h5")
     if width < len(indices):
         notes.about(members, f"split into sets of {width:,}, since a MAT variable holds at most 2 GiB")
     return [indices[first : first + width] for first in range(0, len(indices), width)]

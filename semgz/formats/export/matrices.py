@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from semgz._errors import UsageError
-from semgz._excerpt import Excerpt
-from semgz._model import Array, Channel, channel_sets, physical
-from semgz._signals import describe_set
+from semgz.base.errors import UsageError
 from semgz.formats.export.notes import Notes
+from semgz.model.channels import Array, Channel, channel_sets, describe_set, physical
+from semgz.model.excerpt import Excerpt
 
 EXACT_IN_FLOAT = 1 << 53
 
@@ -51,7 +50,7 @@ def require_one_rate(channels: Sequence[Channel], holder: str) -> None:
     """Of channels with no rate, only those of one length are known to go together."""
     if len({channel.rate or -channel.n_samples for channel in channels}) > 1:
         sets = "; ".join(describe_set(channels, members) for members in channel_sets(channels)[:8])
-        raise UsageError(f"{holder} holds one rate, so convert to .h5 or .mat, or choose with --channels from: {sets}")
+        raise UsageError(f"{holder} holds one rate, so convert to .h5 or .mat, or choose with `channels=` from: {sets}")
 
 
 def matrices(

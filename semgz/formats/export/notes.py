@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from semgz._model import Channel, Details, listed
-from semgz._timeline import Timeline
+from semgz.model.channels import Channel, Details, listed
+from semgz.model.timeline import Timeline
 
 _EXAMPLES = 3
 

@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from semgz._excerpt import Excerpt
 from semgz.formats.export.matrices import common_type, matrices, require_one_rate
 from semgz.formats.export.notes import Notes, has_own_names, timing
+from semgz.model.excerpt import Excerpt
 
 
 def write_npy(excerpt: Excerpt, file: BinaryIO, notes: Notes) -> None:

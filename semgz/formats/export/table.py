@@ -15,14 +15,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from semgz._excerpt import Excerpt
-from semgz._model import Array, Channel, physical
-from semgz._tables import inert_text
+from semgz.base.spreadsheets import inert_text
 from semgz.formats.export.matrices import beyond_float, is_unscaled, is_wide
 from semgz.formats.export.names import distinct
 from semgz.formats.export.notes import Notes, timing
 from semgz.formats.text.printer import Printer
 from semgz.formats.text.styles import LITERAL, Rule, Style, StyleTable
+from semgz.model.channels import Array, Channel, physical
+from semgz.model.excerpt import Excerpt
 
 _WHOLE = Rule()
 _ANY = Rule(lowest_plain=4, highest_plain=16)

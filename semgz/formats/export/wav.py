@@ -8,14 +8,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from semgz._errors import UsageError
-from semgz._excerpt import Excerpt, require_rates
-from semgz._model import Annotation, Channel
-from semgz._timeline import Timeline
+from semgz.base.errors import UsageError
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.export.extents import Extent, find_extents
 from semgz.formats.export.matrices import matrices, require_one_rate
 from semgz.formats.export.notes import Notes, has_own_names, timing
+from semgz.model.channels import Annotation, Channel
+from semgz.model.excerpt import Excerpt, require_rates
+from semgz.model.timeline import Timeline
 
 _PCM, _FLOAT = 1, 3
 _LARGEST_SIZE = 0xFFFFFFFF

@@ -12,11 +12,11 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from semgz._jit import kernel
-from semgz._model import Array
+from semgz.base.jit import kernel
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.scanner import INTEGER, INVISIBLE
 from semgz.formats.text.syntax import Syntax
+from semgz.model.channels import Array
 
 NO_CHANNEL, EXACT, LOSSY = range(3)
 """What a column is."""

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from semgz._errors import NotARecordingError, UsageError
+from semgz.base.errors import NotARecordingError, UsageError
 
 WIDE_ENCODINGS = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 WESTERN = "cp1252"
@@ -94,7 +94,7 @@ def _checked(encoding: str) -> str:
     except (LookupError, ValueError):
         usable = False
     if not usable:
-        raise UsageError(f"--encoding {encoding}: no such encoding of text; name one such as utf-8, cp1252 or utf-16")
+        raise UsageError(f"`encoding={encoding!r}`: no such encoding of text; name one such as utf-8, cp1252 or utf-16")
     return name
 
 

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from semgz._jit import inline, kernel
-from semgz._model import Array
+from semgz.base.jit import inline, kernel
+from semgz.model.channels import Array
 
 MAX_DIGITS = 768
 """The most that are read of one number. No rule prints as many."""

@@ -10,11 +10,12 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from semgz._model import Kind
 from semgz.formats.text.sniffing import numeric_columns
 from semgz.formats.text.syntax import UNSIGNED, Line, positive_number, split_cells
-from semgz.formats.text.units import clean_unit, is_unit, seconds_in, split_title
+from semgz.formats.text.units import clean_unit, is_unit, split_title
 from semgz.formats.timing import SLOWEST_LIKELY
+from semgz.model.channels import Kind
+from semgz.model.units import seconds_in
 
 _TITLE_LINES = 8
 _LINES_WITH_FACTS = 2_000
@@ -165,7 +166,7 @@ class Header:
             may_be_decimal = "." in number and not any("," in cell for row in self.rows for cell in row.cells)
             self.rough_rate = rate if may_be_decimal and rate >= SLOWEST_LIKELY else float(round(rate * 1000))
             if may_be_decimal and rate < SLOWEST_LIKELY:
-                self.rate_doubt = f"the rate {number} was read as {self.rough_rate:g} Hz; if it is wrong, pass --rate"
+                self.rate_doubt = f"the rate {number} was read as {self.rough_rate:g} Hz; if it is wrong, pass `rate=`"
             return
         if rate:
             subject = "".join(re.findall(r"([a-z]+)[ _]*$", found.string[: found.start()][-40:].lower()))

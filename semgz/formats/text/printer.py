@@ -1,6 +1,6 @@
 """Values back to text, by style. `spec/skeleton-table.md` defines what a rule prints.
 
-The packer proves a style by printing the cell and comparing, with the same code that the restorer runs.
+The packer proves a style by printing the cell and comparing, with the same code that the rebuilder runs.
 """
 
 from __future__ import annotations
@@ -10,8 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semgz._jit import inline, int64, kernel
-from semgz._model import Array
+from semgz.base.jit import inline, int64, kernel
 from semgz.formats.text.digits import DIGIT_ROOM, SURE_DIGITS, TENS, ZERO, choose_digits, new_limbs, spell
 from semgz.formats.text.styles import (
     BARE_FRACTION,
@@ -39,6 +38,7 @@ from semgz.formats.text.styles import (
     WORDING,
     ZERO_FILL,
 )
+from semgz.model.channels import Array
 
 _PIECE_BYTES, _PIECE_CELLS = 1 << 18, 1 << 15
 _NO_LITERALS = np.zeros(0, np.uint8), np.zeros(0, np.int64), np.zeros(0, np.int64)

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from semgz._model import Channel
 from semgz.formats.contract import ReadOptions
 from semgz.formats.text.scanner import COMMA, COMMA_OR_GROUP, INTEGER, POINT, POINT_OR_GROUP, TEXT
 from semgz.formats.text.survey import Survey
 from semgz.formats.text.syntax import Syntax
 from semgz.formats.text.walking import Walker
+from semgz.model.channels import Channel
 
 _SHOWN = 40
 _MANY_COLUMNS = 256
@@ -26,7 +26,7 @@ def doubts(surveys: Sequence[Survey], options: ReadOptions, syntax: Syntax) -> I
         if options.separator is None and syntax.separator == "," and _splits_decimals(survey):
             yield (
                 "the rows have more cells than there are titles, as if commas were both separators and decimal marks; "
-                "export it with semicolons, or pass --separator , to keep every cell as a column"
+                "export it with semicolons, or pass `separator=','` to keep every cell as a column"
             )
 
 
@@ -55,7 +55,7 @@ def warnings(
         if nearly := [column for column in wordy if _NEARLY_NUMBER.fullmatch(survey.example(column, TEXT)[0])]:
             yield f"columns with cells such as {_quote(survey, nearly[0], TEXT)} are kept as text, not as channels"
     if options.encoding is None and (name := _guessed_name(channels, walker)):
-        yield f"names such as {name!r} were read as {walker.syntax.code_page}; if they look wrong, pass --encoding"
+        yield f"names such as {name!r} were read as {walker.syntax.code_page}; if they look wrong, pass `encoding=`"
 
 
 def _quote(survey: Survey, column: int, kind: int) -> str:
@@ -72,8 +72,8 @@ def _grouping_doubt(survey: Survey) -> str | None:
             unusual = mark == "," or tally[:, other].any() or tally[column, INTEGER] > 0.2 * tally[column, unsure]
             if tally[column, other] or (unusual and not tally[:, sure].any()):
                 return (
-                    f"{_quote(survey, column, unsure)} was read with a decimal mark (--decimal {mark}), "
-                    f"but may have its thousands grouped (--decimal {',.'.replace(mark, '')})"
+                    f"{_quote(survey, column, unsure)} was read with a decimal mark (`decimal={mark!r}`), "
+                    f"but may have its thousands grouped (`decimal={',.'.replace(mark, '')!r}`)"
                 )
     return None
 

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from semgz._jit import inline, kernel
-from semgz._model import Array
+from semgz.base.jit import inline, kernel
 from semgz.formats.text.digits import MAX_DIGITS, ZERO, exact_product, multiply_add, nearest_float
+from semgz.model.channels import Array
 
 EMPTY, TEXT, NOT_FINITE, INTEGER, POINT, COMMA, POINT_OR_GROUP, COMMA_OR_GROUP = range(8)
 """Kinds of cell. From `INTEGER` on they are finite numbers; in the last two, the mark may group thousands."""

@@ -9,16 +9,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._jit import kernel
-from semgz._limits import MAX_CHANNELS, MAX_CHUNK_VALUES, MAX_SAMPLES
-from semgz._model import Array, Samples
+from semgz.base.errors import MalformedError
+from semgz.base.jit import kernel
+from semgz.base.limits import MAX_CHANNELS, MAX_CHUNK_VALUES, MAX_SAMPLES
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.decoding import WIDE_ENCODINGS
 from semgz.formats.text.digits import DECIMALS
 from semgz.formats.text.printer import Printer
 from semgz.formats.text.styles import LITERAL, MAX_AFFIX, MAX_STYLES, Rule, Style, StyleTable
+from semgz.model.channels import Array, Samples
 
 _ENCODING, _TEXT, _ROWS, _BYTES = range(4)
 
@@ -62,8 +62,8 @@ def rows_record(batch: Batch, channels: Sequence[int | None], chosen: Array, sty
     return writer.getvalue()
 
 
-def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
-    """See `Restorer`."""
+def rebuild_table(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
+    """See `Rebuilder`."""
     if len(outputs) != 1:
         raise MalformedError("a table is one file")
     wide_encoding, decoder = None, codecs.getincrementaldecoder("utf-8")("surrogatepass")

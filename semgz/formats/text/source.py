@@ -17,16 +17,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from semgz._errors import NotARecordingError, SourceError
-from semgz._files import os_errors
-from semgz._model import Array, Details
+from semgz.base.errors import NotARecordingError, SourceError
+from semgz.base.files import os_errors
+from semgz.base.scratch import scratch_file
 from semgz.formats.contract import ReadOptions, Source
-from semgz.formats.scratch import scratch_errors, spool_file
 from semgz.formats.text import comparing, remarks, scanner, skeleton
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.matching import Matcher
 from semgz.formats.text.survey import Survey, make_channels
 from semgz.formats.text.walking import Table, Walker
+from semgz.model.channels import Array, Details
 
 _PART_BYTES = 2 << 20
 _NUL_TAIL = bytes(8)
@@ -53,7 +53,9 @@ class TextSource(Source):
         self._surveys = self._survey(walker)
         described = [(survey, *item) for survey in self._surveys for item in survey.describe().items()]
         if not described:
-            raise NotARecordingError(f"{path}: has no column of numbers; if it should, check --separator and --decimal")
+            raise NotARecordingError(
+                f"{path}: has no column of numbers; if it should, check `separator=` and `decimal=`"
+            )
         self._places = [(survey, index) for survey, index, _ in described]
         self._channel_at = {(survey.table.number, index): at for at, (survey, index) in enumerate(self._places)}
         lengths = [int(survey.lengths[index]) for survey, index in self._places]
@@ -92,16 +94,14 @@ class TextSource(Source):
         yield from comparing.compare(self._outline(ours, lossy), other._outline(theirs, lossy), ours.syntax)
 
     def _survey(self, walker: Walker) -> list[Survey]:
-        scratch = self.resources.enter_context(spool_file(self._given.scratch))
+        scratch = self.resources.enter_context(scratch_file(self._given.scratch))
         surveys: dict[int, Survey] = {}
         for piece in walker.pieces():
             if not isinstance(piece, bytes):
                 table, batch = piece
                 if table.number not in surveys:
                     surveys[table.number] = Survey(table, scratch)
-                with scratch_errors(self._given.scratch):
-                    surveys[table.number].add(batch)
-                    scratch.flush()
+                surveys[table.number].add(batch)
                 surveys[table.number].comments += _comments(walker, batch)
             self._given.progress("reading", walker.reader.position, self._stamp[0])
         return list(surveys.values())
@@ -160,7 +160,7 @@ class TextSource(Source):
 
     def _decimal_mark(self, walker: Walker) -> bytes:
         """For a cell that showed none."""
-        tally = sum(survey.tally.sum(axis=0) for survey in self._surveys)
+        tally = np.sum([survey.tally.sum(axis=0) for survey in self._surveys], axis=0)
         commas = tally[scanner.COMMA] + tally[scanner.COMMA_OR_GROUP]
         points = tally[scanner.POINT] + tally[scanner.POINT_OR_GROUP]
         return (walker.syntax.decimal or ("," if commas > points else ".")).encode()

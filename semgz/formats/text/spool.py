@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from semgz._model import Array
+from semgz.model.channels import Array
 
 
 class _Stored(NamedTuple):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semgz._model import Array
 from semgz.formats.text.digits import EXACT_POWER, SHORTEST
+from semgz.model.channels import Array
 
 UNBOUNDED = 255
 MAX_AFFIX = 63

@@ -13,16 +13,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from semgz._limits import MAX_NAME_BYTES
-from semgz._model import Annotation, Array, Channel
+from semgz.base.limits import MAX_NAME_BYTES
 from semgz.formats import timing
 from semgz.formats.text import scanner
 from semgz.formats.text.batch import Batch
 from semgz.formats.text.header import Column
 from semgz.formats.text.pauses import find_pauses
 from semgz.formats.text.spool import Spool
-from semgz.formats.text.units import seconds_in
 from semgz.formats.text.walking import Table
+from semgz.model.channels import Annotation, Array, Channel
+from semgz.model.units import seconds_in
 
 _TIMED_ROWS = 1 << 17
 _CLOCKED_ROWS = 1 << 14
@@ -181,7 +181,7 @@ class Survey:
             warning = timing.slow_rate_warning(rate)
         if not warning and len(declared) > 1:
             some = ", ".join(f"{each:g}" for each in declared[:8])
-            warning = f"the header declares several rates ({some} Hz); {rate:g} Hz was taken, and --rate overrides it"
+            warning = f"the header declares several rates ({some} Hz); {rate:g} Hz was taken, and `rate=` overrides it"
         if warning and warning not in self.warnings:
             self.warnings.append(warning)
         return rate

@@ -4,19 +4,13 @@ from __future__ import annotations
 
 import re
 
-_SECONDS = {
-    1.0: "s sec secs second seconds sek sekunden seg",
-    1e-3: "ms msec msecs millis millisec millisecond milliseconds",
-    1e-6: "us µs μs usec µsec micros microsec microsecond microseconds",
-    1e-9: "ns nsec nanos nanosecond nanoseconds",
-    60.0: "min mins minute minutes",
-    3600.0: "h hr hrs hour hours",
-}
-_SECONDS_IN = {name: seconds for seconds, names in _SECONDS.items() for name in names.split()}
-_VOLTS = r"(?:[muµμnk]?V|[mu]v|(?i:(?:milli|micro|[muµμ])?volts?))"
+from semgz.model.units import SECONDS_IN, VOLTS_IN, is_voltage, seconds_in
+
+# A lone `v` in a header is likelier a velocity's name than a unit.
+_VOLTS = f"V|(?i:{'|'.join(name for name in VOLTS_IN if name != 'v')})"
 _SIMPLE = (
     rf"(?:{_VOLTS}|[kmcuµμ]?(?:N|Nm|Nmm|m|g|A|W|Pa|Hz|T|S|L|Ohms?)|G|J|°C?|º|%\s?\(?[A-Za-z]*\)?|a\.?u\.?|mmHg|cmH2O"
-    rf"|(?i:deg(?:rees?)?|rad(?:ians?)?|dps|rpm|bpm|lbs?|kgf|counts?|bits?|adc|lsb|ticks|newtons?|{'|'.join(_SECONDS_IN)}))"
+    rf"|(?i:deg(?:rees?)?|rad(?:ians?)?|dps|rpm|bpm|lbs?|kgf|counts?|bits?|adc|lsb|ticks|newtons?|{'|'.join(SECONDS_IN)}))"
     r"(?:\^?-?[23²³])?"
 )
 _UNIT = re.compile(rf"{_SIMPLE}(?:[/.*·-]\(?{_SIMPLE}\)?){{0,3}}")
@@ -26,14 +20,6 @@ _APPENDED = re.compile(r"(.+?)(?:,| in | / ?)\s*(\S+)", re.DOTALL)
 _SUFFIXED = re.compile(r".+[_ /.-]([^_ /.-]{2,}|s|V)", re.DOTALL)
 _FULL_WIDTH = str.maketrans("（）［］【】", "()[][]")
 _LONGEST_TITLE = 1024
-
-
-def seconds_in(unit: str | None) -> float | None:
-    return _SECONDS_IN.get(unit.lower()) if unit and unit != "mS" else None
-
-
-def is_voltage(unit: str | None) -> bool:
-    return bool(unit and re.fullmatch(_VOLTS, unit))
 
 
 def clean_unit(cell: str) -> str | None:

@@ -14,8 +14,8 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
-from semgz._errors import NotARecordingError, SourceError, UsageError
-from semgz._limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LINE_BYTES
+from semgz.base.errors import NotARecordingError, SourceError, UsageError
+from semgz.base.limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LINE_BYTES
 from semgz.formats.contract import ReadOptions
 from semgz.formats.text import scanner, sniffing
 from semgz.formats.text.batch import FEWEST_ROWS, Batch
@@ -126,7 +126,7 @@ class Walker:
                 return found[1][0].start
             if self._final:
                 raise NotARecordingError(
-                    f"{self._path}: holds no table of numbers; if it should, name its separator with --separator"
+                    f"{self._path}: holds no table of numbers; if it should, name its separator with `separator=`"
                 )
             if len(self._data) > MAX_HEADER_BYTES:
                 raise NotARecordingError(
@@ -156,7 +156,10 @@ class Walker:
         title = next((line for line in reversed(header) if line.cells), None)
         is_decimal, sure = sniffing.lone_comma_is_decimal(self._data[rows[0].start :], title)
         if not sure:
-            readings = ["one column with decimal commas (--decimal ,)", "two columns of whole numbers (--separator ,)"]
+            readings = [
+                "one column with decimal commas (`decimal=','`)",
+                "two columns of whole numbers (`separator=','`)",
+            ]
             taken, other = readings if is_decimal else readings[::-1]
             example = next((row for row in rows if "," in row.text), rows[0]).text.strip()
             self.doubts.append(f"rows such as {example[:40]!r} were read as {taken}, but may be {other}")
@@ -268,7 +271,7 @@ def _describes_same_table(later: Header, first: Header) -> bool:
 def _checked(options: ReadOptions) -> tuple[str | None, str | None]:
     separator = options.separator and _SEPARATOR_NAMES.get(options.separator.lower(), options.separator)
     if separator is not None and not re.fullmatch(r"[\t !#-*,/:-@\[-`{-~]", separator):
-        raise UsageError(f"--separator {separator!r}: name one sign, such as , or ; or the word tab or space")
+        raise UsageError(f"`separator={separator!r}`: name one sign, such as , or ; or the word tab or space")
     if options.decimal not in (None, ".", ","):
-        raise UsageError(f"--decimal {options.decimal!r}: the decimal mark is . or ,")
+        raise UsageError(f"`decimal={options.decimal!r}`: the decimal mark is . or ,")
     return separator, options.decimal

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
 from scipy.signal import lfilter
 
-from semgz.codecs.contract import CODE_LIMIT, Request, SideInfo
+from semgz.base.limits import CODE_LIMIT
+from semgz.codecs.contract import Request, SideInfo
 from semgz.codecs.predictive import PREDICTIVE
 from tests.signals import counts
 

@@ -47,7 +47,7 @@ def test_a_rotation_gathers_the_energy_and_comes_undone():
 
 def test_the_trellis_gains_over_a_decibel_on_a_plain_quantiser():
     targets = np.random.default_rng(0).uniform(-500, 500, (1, 40_000))
-    _, values = trellis.quantise(targets, np.full(targets.shape, tables.LEVEL_OF_ONE + 64, np.int32))
+    _, values = trellis.quantise(targets, np.full(targets.shape, tables.GRADE_OF_ONE + 64, np.int32))
     assert 10 * np.log10((2**2 / 12) / np.mean((values - targets) ** 2)) > 1.15
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semgz._model import physical
-from semgz.formats import open_source, restorer
+from semgz.formats import open_source, rebuilder
 from semgz.formats.contract import ReadOptions
+from semgz.model.channels import physical
 
 
 class WrittenOnce:
@@ -68,7 +68,7 @@ def rebuild(path, taken, lossy=frozenset()):
     folder = path.parent / f"copy {len(list(path.parent.iterdir()))}"
     with opened(path) as source:
         outputs = [WrittenOnce() for _ in source.files]
-        restorer(source.skeleton_kind)(source.skeleton(lossy), taken, outputs, None)
+        rebuilder(source.skeleton_kind)(source.skeleton(lossy), taken, outputs, None)
         for file, output in zip(source.files, outputs, strict=True):
             target = folder / file.relative_to(path.parent)
             target.parent.mkdir(parents=True, exist_ok=True)

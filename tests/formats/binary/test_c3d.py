@@ -2,7 +2,7 @@ import ezc3d
 import numpy as np
 import pytest
 
-from semgz._model import Annotation
+from semgz.model.channels import Annotation
 from tests.formats.binary.makers import c3d_bytes
 from tests.formats.binary.rebuilding import lossy_copy, round_trip, take
 from tests.signals import counts, emg

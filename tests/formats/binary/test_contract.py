@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from semgz._errors import SourceError
+from semgz.base.errors import SourceError
 from semgz.formats import companions
 from semgz.formats.binary.signatures import recognise
 from tests.formats.binary.makers import MAKERS, make

@@ -3,8 +3,8 @@ import numpy as np
 import pyedflib
 import pytest
 
-from semgz._errors import NotARecordingError, SourceError
-from semgz._model import Annotation
+from semgz.base.errors import NotARecordingError, SourceError
+from semgz.model.channels import Annotation
 from tests.formats.binary.makers import edf_bytes, make
 from tests.formats.binary.rebuilding import lossy_copy, round_trip, take
 from tests.signals import counts, emg

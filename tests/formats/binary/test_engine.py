@@ -3,12 +3,12 @@ import io
 import numpy as np
 import pytest
 
-from semgz._errors import MalformedError
-from semgz._model import Channel
+from semgz.base.errors import MalformedError
 from semgz.formats.binary.engine import rebuild, source
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.layout import MAX_RECORD_BYTES, Lane, Layout, Region, blank
+from semgz.formats.binary.engine.sample_map import MAX_RECORD_BYTES, Lane, Region, SampleMap, blank
 from semgz.formats.binary.engine.stream import section
+from semgz.model.channels import Channel
 from tests.formats.binary.makers import edf_bytes, make, wav_bytes
 from tests.formats.binary.rebuilding import Taken, differences, opened, round_trip, take
 from tests.formats.binary.rebuilding import rebuild as rebuild_file
@@ -83,14 +83,14 @@ def test_a_difference_names_its_byte(tmp_path, text):
         (1 << 50, Region(0, 10, 2, (Lane(0, INT16, 0),)), "ends early"),
     ],
 )
-def test_a_layout_that_does_not_fit_is_malformed(size, region, message):
+def test_a_sample_map_that_does_not_fit_is_malformed(size, region, message):
     samples = Taken([Channel(name="a", n_samples=10, dtype=INT16.dtype)], [np.zeros(10, "i2")], None, [], "", "")
     with pytest.raises(MalformedError, match=message):
-        rebuild.restore(iter([section(Layout([size], [region]).to_bytes())]), samples, [io.BytesIO()], None)
+        rebuild.rebuild_records(iter([section(SampleMap([size], [region]).to_bytes())]), samples, [io.BytesIO()], None)
 
 
 def test_the_example_in_the_spec(tmp_path):
     (path := tmp_path / "a.wav").write_bytes(wav_bytes(np.zeros((1000, 2), "i2")))
-    layout = bytes.fromhex("16000000 01cc1f 01 002ce8070402 000002010000 020402010000")
+    sample_map = bytes.fromhex("16000000 01cc1f 01 002ce8070402 000002010000 020402010000")
     with opened(path) as wav:
-        assert b"".join(wav.skeleton(frozenset())) == layout + path.read_bytes()[:44]
+        assert b"".join(wav.skeleton(frozenset())) == sample_map + path.read_bytes()[:44]

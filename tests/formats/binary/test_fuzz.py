@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import pytest
 
-from semgz._errors import MalformedError, SourceError
-from semgz.formats import restorer
+from semgz.base.errors import MalformedError, SourceError
+from semgz.formats import rebuilder
 from semgz.formats.binary.signatures import recognise
 from tests.formats.binary.makers import MAKERS, make
 from tests.formats.binary.rebuilding import opened, rebuild, take
@@ -53,13 +53,13 @@ def test_a_damaged_skeleton_is_malformed_or_gives_bounded_bytes(tmp_path, name):
     path, rng = make(tmp_path, name), random.Random(name)
     taken = take(path)
     with opened(path) as source:
-        good, restore, n_files = (
+        good, rebuild, n_files = (
             b"".join(source.skeleton(frozenset([0]))),
-            restorer(source.skeleton_kind),
+            rebuilder(source.skeleton_kind),
             len(source.files),
         )
     for _ in range(TRIALS):
         outputs = [io.BytesIO() for _ in range(n_files)]
         with suppress(MalformedError):
-            restore(iter([damaged(good, rng)]), taken, outputs, None)
+            rebuild(iter([damaged(good, rng)]), taken, outputs, None)
         assert sum(len(output.getvalue()) for output in outputs) < 32 << 20

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from semgz._errors import NotARecordingError, SourceError
+from semgz.base.errors import NotARecordingError, SourceError
 from semgz.formats.binary.hdf5 import objects
 from tests.formats.binary.makers import make, make_hdf5
 from tests.formats.binary.rebuilding import differences, lossy_copy, opened, rebuild, round_trip, take

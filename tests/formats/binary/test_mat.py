@@ -6,10 +6,10 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from semgz._coding.survey import kind_by_name
-from semgz._errors import NotARecordingError, SourceError
-from semgz._model import Annotation
-from semgz.formats.binary.engine import images
+from semgz.base.errors import NotARecordingError, SourceError
+from semgz.formats.binary.engine import carriers
+from semgz.model.channels import Annotation
+from semgz.pipeline.survey import kind_by_name
 from tests.formats.binary.makers import make, write_mat73
 from tests.formats.binary.rebuilding import differences, lossy_copy, rebuild, round_trip, take
 from tests.signals import counts
@@ -212,7 +212,7 @@ def test_deep_nesting_is_refused(saved):
 
 
 def test_a_decompression_bomb_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(images, "EXPANSION_ALLOWANCE", 1 << 20)
+    monkeypatch.setattr(carriers, "EXPANSION_ALLOWANCE", 1 << 20)
     (tmp_path / "a.mat").write_bytes(header() + compressed(bytes(4 << 20)))
     with pytest.raises(SourceError, match="bomb"):
         take(tmp_path / "a.mat")
@@ -234,8 +234,8 @@ def test_even_times_win_over_a_stimulation_rate(saved):
 def test_unlikely_rates_warn(saved):
     slow, unitless = saved(emg=X, dt=0.5), saved(emg=X, time=np.arange(600) / 20)
     assert (slow.channels[0].rate, unitless.channels[0].rate) == (2, None)
-    assert "--rate" in slow.warnings[0]
-    assert "--rate 20000" in unitless.warnings[0]
+    assert "`rate=`" in slow.warnings[0]
+    assert "`rate=20000`" in unitless.warnings[0]
 
 
 def test_an_interval_with_its_unit(saved):

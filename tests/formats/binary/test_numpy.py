@@ -7,9 +7,9 @@ import zlib
 import numpy as np
 import pytest
 
-from semgz._errors import NotARecordingError, SourceError
-from semgz.formats import restorer
-from semgz.formats.binary.engine import images
+from semgz.base.errors import NotARecordingError, SourceError
+from semgz.formats import rebuilder
+from semgz.formats.binary.engine import carriers
 from tests.formats.binary.makers import make
 from tests.formats.binary.rebuilding import lossy_copy, opened, round_trip, take
 from tests.signals import counts
@@ -122,7 +122,7 @@ def test_another_zlib_restores_the_same_content(tmp_path, monkeypatch):
     with opened(path) as source:
         parts, taken, output = list(source.skeleton(frozenset())), take(path), io.BytesIO()
     use_another_zlib(monkeypatch)
-    restorer("deflated")(iter(parts), taken, [output], None)
+    rebuilder("deflated")(iter(parts), taken, [output], None)
     assert output.getvalue() != path.read_bytes()
     with np.load(path) as before, np.load(io.BytesIO(output.getvalue())) as after:
         assert all(np.array_equal(before[key], after[key]) for key in before)
@@ -138,7 +138,7 @@ def test_a_wrong_crc_is_refused(tmp_path):
 
 
 def test_a_decompression_bomb_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(images, "EXPANSION_ALLOWANCE", 1 << 20)
+    monkeypatch.setattr(carriers, "EXPANSION_ALLOWANCE", 1 << 20)
     np.savez_compressed(tmp_path / "a.npz", x=np.zeros(1 << 19))
     with pytest.raises(SourceError, match="bomb"):
         take(tmp_path / "a.npz")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
-from semgz._errors import NotARecordingError, SourceError
-from semgz._model import Annotation
+from semgz.base.errors import NotARecordingError, SourceError
+from semgz.model.channels import Annotation
 from tests.formats.binary.makers import chunk, make, wav_bytes
 from tests.formats.binary.rebuilding import lossy_copy, round_trip, take
 from tests.signals import counts

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
-from semgz._errors import NotARecordingError, SourceError
+from semgz.base.errors import NotARecordingError, SourceError
 from semgz.formats import companions
 from tests.formats.binary.makers import make, make_wfdb, wfdb_signal_bytes
 from tests.formats.binary.rebuilding import differences, lossy_copy, round_trip, take

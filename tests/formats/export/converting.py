@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semgz._model import Channel, Details
 from semgz.formats.export import export
+from semgz.model.channels import Channel, Details
 
 NO_DETAILS = Details()
 

@@ -8,9 +8,9 @@ import pytest
 from scipy.io import loadmat
 
 import semgz
-from semgz._model import Annotation, Details
-from semgz.container.layout import SAMPLE_DTYPES
+from semgz.container.schema import SAMPLE_DTYPES
 from semgz.formats.export import mat
+from semgz.model.channels import Annotation, Details
 from tests.formats.export.converting import channel, convert
 from tests.signals import counts, emg
 
@@ -49,7 +49,7 @@ def test_npy_pads_a_short_channel_and_says_what_it_drops(tmp_path):
 
 
 def test_npy_refuses_two_rates_and_lists_the_sets(tmp_path):
-    with pytest.raises(semgz.UsageError, match=r"--channels.*'M. tibialis'.*'ACC'"):
+    with pytest.raises(semgz.UsageError, match=r"`channels=`.*'M. tibialis'.*'ACC'"):
         convert(tmp_path / "a.npy", FAST, SLOW)
 
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semgz
-from semgz._model import Annotation, Details
+from semgz.model.channels import Annotation, Details
 from tests.formats.export.converting import channel, convert
 from tests.signals import counts, emg
 

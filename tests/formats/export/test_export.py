@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import semgz
-from semgz._excerpt import Excerpt
-from semgz._model import Annotation, Details
 from semgz.formats.export import WRITERS, export
 from semgz.formats.export.names import distinct
+from semgz.model.channels import Annotation, Details
+from semgz.model.excerpt import Excerpt
 from tests.formats.export.converting import channel, convert, made
 from tests.signals import counts
 
@@ -50,7 +50,7 @@ def test_an_unknown_extension_lists_the_known_ones(tmp_path):
 
 def test_nothing_is_overwritten_without_force(tmp_path):
     (path := tmp_path / "a.npy").write_text("mine")
-    with pytest.raises(semgz.SemgzError, match="--force"):
+    with pytest.raises(semgz.SemgzError, match="`force=True`"):
         convert(path, channel([1, 2]))
     assert path.read_text() == "mine"
     convert(path, channel([1, 2]), force=True)
@@ -59,7 +59,7 @@ def test_nothing_is_overwritten_without_force(tmp_path):
 
 @pytest.mark.parametrize(("name", "start"), [("a.edf", None), ("a.bdf", None), ("a.wav", None), ("a.csv", 1)])
 def test_an_unknown_rate_gives_the_remedy_and_leaves_no_file(tmp_path, name, start):
-    with pytest.raises(semgz.UsageError, match=f"{name}: .*'EMG' is unknown.*--rate"):
+    with pytest.raises(semgz.UsageError, match=f"{name}: .*'EMG' is unknown.*`rate="):
         convert(tmp_path / name, channel(np.arange(5000), rate=None), start=start)
     assert not list(tmp_path.iterdir())
 

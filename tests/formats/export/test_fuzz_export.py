@@ -8,8 +8,8 @@ import pytest
 from scipy.io import loadmat, wavfile
 
 import semgz
-from semgz._model import Annotation, Details
-from semgz.container.layout import SAMPLE_DTYPES
+from semgz.container.schema import SAMPLE_DTYPES
+from semgz.model.channels import Annotation, Details
 from tests.formats.export.converting import channel, convert
 
 ROUNDS = 25

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import semgz
-from semgz._model import Annotation, Details
+from semgz.model.channels import Annotation, Details
 from tests.formats.export.converting import channel, convert
 from tests.signals import counts, emg
 

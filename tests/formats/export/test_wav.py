@@ -5,8 +5,8 @@ import pytest
 from scipy.io import wavfile
 
 import semgz
-from semgz._model import Annotation, Details
 from semgz.formats.export import wav
+from semgz.model.channels import Annotation, Details
 from tests.formats.export.converting import channel, convert
 from tests.signals import counts, emg
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from semgz.formats.contract import ReadOptions
-from semgz.formats.text import open_text, restore
+from semgz.formats.text import open_text, rebuild_table
 
 
 class Table:
@@ -31,7 +31,7 @@ class Table:
 
     def restored(self, lossy=()):
         output = io.BytesIO()
-        restore(self.source.skeleton(frozenset(lossy)), self, [output], None)
+        rebuild_table(self.source.skeleton(frozenset(lossy)), self, [output], None)
         return output.getvalue()
 
 

@@ -1,11 +1,11 @@
-"""Each vendor's header, on made-up files in its layout."""
+"""Each vendor's header, on made-up files in its dialect."""
 
 import json
 import re
 
 import pytest
 
-from semgz._model import Annotation
+from semgz.model.channels import Annotation
 from tests.signals import CORPUS, needs_corpus
 
 OPENSIGNALS = {

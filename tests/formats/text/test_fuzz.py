@@ -6,8 +6,8 @@ import random
 
 import numpy as np
 
-from semgz._errors import MalformedError, SourceError
-from semgz.formats.text import restore
+from semgz.base.errors import MalformedError, SourceError
+from semgz.formats.text import rebuild_table
 from tests.formats.text.test_dialects import EXPORTS, labchart_block
 from tests.formats.text.test_tables import WAYS
 
@@ -61,7 +61,7 @@ def test_any_skeleton_is_refused_or_restored(read):
         for _ in range(rng.choice([1, 1, 3])):
             damaged[rng.randrange(len(part))] = rng.choice([0, 1, 2, 3, 64, 255, rng.randrange(256)])
         try:
-            restore(iter([bytes(damaged)]), table, [io.BytesIO()], None)
+            rebuild_table(iter([bytes(damaged)]), table, [io.BytesIO()], None)
         except MalformedError:
             refused += 1
     assert 0 < refused < 5 * TRIALS

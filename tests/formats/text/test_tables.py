@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from semgz._errors import NotARecordingError, SourceError, UsageError
-from semgz._limits import MAX_CHANNELS, MAX_LINE_BYTES
+from semgz.base.errors import NotARecordingError, SourceError, UsageError
+from semgz.base.limits import MAX_CHANNELS, MAX_LINE_BYTES
 from semgz.entropy.fields import squeeze
 from semgz.formats.text import walking
 from tests.signals import counts
@@ -186,7 +186,7 @@ def test_names(read, content, names, first):
 def test_decimal_commas_never_silently_become_two_columns(read, content, columns, doubted):
     table = read(content)
     assert len(table.channels) == columns
-    assert ["--decimal ," in doubt and "--separator ," in doubt for doubt in table.doubts] == [True] * doubted
+    assert ["`decimal=','`" in doubt and "`separator=','`" in doubt for doubt in table.doubts] == [True] * doubted
 
 
 def test_options_settle_a_lone_comma(read):
@@ -196,12 +196,12 @@ def test_options_settle_a_lone_comma(read):
 
 
 def test_commas_as_both_separator_and_decimal_mark_are_doubted(read):
-    assert "--separator ," in read("a,b\n1,05,2,5\n3,25,4,75\n").doubts[0]
+    assert "`separator=','`" in read("a,b\n1,05,2,5\n3,25,4,75\n").doubts[0]
 
 
 def test_a_mark_that_may_group_thousands_is_doubted_until_settled(read):
     content = "a;b\n1,234;5\n987;6\n"
-    assert "--decimal ." in read(content).doubts[0]
+    assert "`decimal='.'`" in read(content).doubts[0]
     grouped, decimal = read(content, decimal="."), read(content, decimal=",")
     assert (grouped.lists[0], decimal.lists[0]) == ([1234, 987], [1.234, 987])
     assert not grouped.doubts + decimal.doubts
@@ -209,7 +209,7 @@ def test_a_mark_that_may_group_thousands_is_doubted_until_settled(read):
 
 def test_a_guessed_code_page_warns_and_the_option_settles_it(read):
     content = "бицепс;b\n1;2\n".encode("cp1251")
-    assert "--encoding" in read(content).warnings[0]
+    assert "`encoding=`" in read(content).warnings[0]
     table = read(content, encoding="cp1251")
     assert (table.names[0], table.warnings) == ("бицепс", [])
 
@@ -251,7 +251,7 @@ def test_limits(read, make, message):
     "option", [{"separator": "ab"}, {"decimal": ";"}, {"encoding": "klingon"}, {"encoding": "hex"}]
 )
 def test_a_wrong_option_is_named(read, option):
-    with pytest.raises(UsageError, match=f"--{next(iter(option))}"):
+    with pytest.raises(UsageError, match=f"`{next(iter(option))}="):
         read(saved(), **option)
 
 

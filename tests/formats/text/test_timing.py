@@ -59,7 +59,7 @@ def test_a_declared_rate_with_grouped_thousands(read, rate):
 def test_times_in_an_unknown_unit_leave_the_rate_unknown(read):
     table = read(timed("time", INDEX * 2))
     assert (table.rates, table.kinds) == ([None, None], ["time", "signal"])
-    assert "milliseconds --rate 500" in table.warnings[0]
+    assert "milliseconds `rate=500`" in table.warnings[0]
 
 
 def test_a_counter_gives_no_rate(read):
@@ -93,7 +93,7 @@ DOUBTFUL = {
 def test_a_doubtful_rate_comes_with_a_warning(read, content, rate):
     table = read(content)
     assert table.rates == [rate] * 2
-    assert ["--rate" in warning for warning in table.warnings] == [True]
+    assert ["`rate=" in warning for warning in table.warnings] == [True]
 
 
 @pytest.mark.parametrize("times", [INDEX / 2000, INDEX / 2, INDEX * 500, INDEX])

@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array
+from semgz.base.errors import MalformedError
+from semgz.model.channels import Array
 
 Number: TypeAlias = Literal["signed", "unsigned", "float", "biased"]
 Order: TypeAlias = Literal["little", "big", "dec"]

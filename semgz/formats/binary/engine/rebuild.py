@@ -8,36 +8,38 @@ from typing import BinaryIO
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array, Samples
-from semgz.formats.binary.engine.images import BLOCK_BYTES
-from semgz.formats.binary.engine.layout import Lane, Layout, Region
+from semgz.base.errors import MalformedError
+from semgz.formats.binary.engine.carriers import BLOCK_BYTES
+from semgz.formats.binary.engine.sample_map import Lane, Region, SampleMap
 from semgz.formats.binary.engine.stream import PartReader
+from semgz.model.channels import Array, Samples
 
 _WINDOW_BYTES = 16 << 20
 
 
-def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
-    """The restorer of the skeleton kind `records`."""
+def rebuild_records(
+    parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None
+) -> None:
+    """The rebuilder of the skeleton kind `records`."""
     reader = PartReader(parts)
-    rebuild_images(reader, samples, outputs)
+    rebuild_carriers(reader, samples, outputs)
     reader.finish()
 
 
-def rebuild_images(reader: PartReader, samples: Samples, outputs: Sequence[BinaryIO]) -> None:
-    layout = Layout.from_bytes(reader.section(), samples.channels)
-    if len(layout.sizes) != len(outputs):
-        raise MalformedError(f"a layout has {len(layout.sizes)} images where {len(outputs)} are needed")
+def rebuild_carriers(reader: PartReader, samples: Samples, outputs: Sequence[BinaryIO]) -> None:
+    sample_map = SampleMap.from_bytes(reader.section(), samples.channels)
+    if len(sample_map.sizes) != len(outputs):
+        raise MalformedError(f"a sample map has {len(sample_map.sizes)} carriers where {len(outputs)} are needed")
     # Regions that advance together, as a matrix's columns do, are written together, so each chunk is decoded once.
-    # Only those with no residue can wait, since the skeleton is read in the order of the image.
+    # Only those with no residue can wait, since the skeleton is read in the order of the carrier.
     batches: dict[tuple[int, int], list[Region]] = {}
-    for gap, region in layout.stretches():
-        write_at(outputs[gap.image], gap.start, reader.blocks(gap.end - gap.start))
+    for gap, region in sample_map.stretches():
+        write_at(outputs[gap.carrier], gap.start, reader.blocks(gap.end - gap.start))
         if region is None:
             continue
         if not region.lanes:
             sizes = (min(BLOCK_BYTES, region.end - at) for at in range(region.start, region.end, BLOCK_BYTES))
-            write_at(outputs[gap.image], region.start, map(bytes, sizes))
+            write_at(outputs[gap.carrier], region.start, map(bytes, sizes))
         elif region.residue_size:
             _write_batch(reader, samples, outputs, [region])
         else:
@@ -80,4 +82,4 @@ def _write_records(
         for (lane, block), values in zip(lanes, columns, strict=True):
             lane.encoding.write(block, lane.offset, lane.count, lane.stride, values)
     for region, block in zip(batch, blocks, strict=True):
-        write_at(outputs[region.image], region.start + record * region.record_size, [block.tobytes()])
+        write_at(outputs[region.carrier], region.start + record * region.record_size, [block.tobytes()])

@@ -1,4 +1,4 @@
-"""A source made of images and a layout."""
+"""A source made of carriers and a sample_map."""
 
 from __future__ import annotations
 
@@ -10,19 +10,19 @@ from typing import Self
 
 import numpy as np
 
-from semgz._errors import MalformedError, SourceError
-from semgz._files import os_errors
-from semgz._limits import MAX_CHANNELS, MAX_SAMPLES
-from semgz._model import Array, Channel, Details
+from semgz.base.errors import MalformedError, SourceError
+from semgz.base.files import os_errors
+from semgz.base.limits import MAX_CHANNELS, MAX_SAMPLES
 from semgz.formats.binary.clocks import with_measured_rates
-from semgz.formats.binary.engine.images import BLOCK_BYTES, Image, Workspace
-from semgz.formats.binary.engine.layout import Lane, Layout, Region
+from semgz.formats.binary.engine.carriers import BLOCK_BYTES, Carrier, Workspace
+from semgz.formats.binary.engine.sample_map import Lane, Region, SampleMap
 from semgz.formats.binary.engine.stream import into_parts, section
 from semgz.formats.contract import ReadOptions, Source
+from semgz.model.channels import Array, Channel, Details
 
 
 class RecordSource(Source):
-    """Each image is one of the files. Formats that need a step between the two extend it."""
+    """Each carrier is one of the files. Formats that need a step between the two extend it."""
 
     skeleton_kind = "records"
 
@@ -30,7 +30,7 @@ class RecordSource(Source):
         self,
         workspace: Workspace,
         format: str,
-        images: Sequence[Image],
+        carriers: Sequence[Carrier],
         regions: Sequence[Region],
         channels: Sequence[Channel],
         details: Details | None = None,
@@ -45,11 +45,11 @@ class RecordSource(Source):
         self.channels = channels
         self.details = details or Details()
         self.warnings = workspace.warnings
-        self.images = images
-        self.layout = Layout([image.size for image in images], regions)
+        self.carriers = carriers
+        self.sample_map = SampleMap([carrier.size for carrier in carriers], regions)
         self._workspace = workspace
         self._pieces: list[list[tuple[int, Lane]]] = [[] for _ in channels]
-        for number, region in enumerate(self.layout.regions):
+        for number, region in enumerate(self.sample_map.regions):
             for lane in region.lanes:
                 self._pieces[lane.channel].append((number, lane))
         for pieces in self._pieces:
@@ -67,16 +67,16 @@ class RecordSource(Source):
             low = max(0, bisect.bisect_right(pieces, start, key=_first_sample) - 1)
             for number, lane in pieces[low : bisect.bisect_left(pieces, start + len(column), key=_first_sample)]:
                 first = max(0, start - lane.first) // lane.count
-                last = min(self.layout.regions[number].records, -((lane.first - start - len(column)) // lane.count))
+                last = min(self.sample_map.regions[number].records, -((lane.first - start - len(column)) // lane.count))
                 if len(column):
                     wanted.setdefault((number, first, last), []).append((lane, column))
         for (number, first, last), lanes in wanted.items():
-            self._read_lanes(self.layout.regions[number], first, last, lanes, start)
+            self._read_lanes(self.sample_map.regions[number], first, last, lanes, start)
         return columns
 
     def _read_lanes(self, region: Region, first: int, last: int, lanes: list[tuple[Lane, Array]], start: int) -> None:
         low, high = min(lane.offset for lane, _ in lanes), max(lane.end for lane, _ in lanes)
-        for record, block in _record_blocks(self.images[region.image], region, first, last, low, high):
+        for record, block in _record_blocks(self.carriers[region.carrier], region, first, last, low, high):
             for lane, column in lanes:
                 values = lane.encoding.read(block, lane.offset, lane.count, lane.stride)
                 at = lane.first + record * lane.count - start
@@ -88,53 +88,53 @@ class RecordSource(Source):
 
     def _stream(self, lossy: frozenset[int]) -> Iterator[bytes]:
         """The skeleton, before it is cut into parts."""
-        yield section(self.layout.to_bytes())
+        yield section(self.sample_map.to_bytes())
         for _, _, block in self._kept():
             yield block
 
     def _kept(self) -> Iterator[tuple[int, Callable[[int], int], bytes]]:
-        """Blocks of all that is not samples, each with its image and a map from its bytes to their offsets."""
-        for gap, region in self.layout.stretches():
-            for number, block in enumerate(self.images[gap.image].blocks(gap.start, gap.end)):
-                yield gap.image, (gap.start + number * BLOCK_BYTES).__add__, block
+        """Blocks of all that is not samples, each with its carrier and a map from its bytes to their offsets."""
+        for gap, region in self.sample_map.stretches():
+            for number, block in enumerate(self.carriers[gap.carrier].blocks(gap.start, gap.end)):
+                yield gap.carrier, (gap.start + number * BLOCK_BYTES).__add__, block
             if region and region.residue_size:
                 offsets = region.residue_offsets()
                 span = int(offsets[0]), int(offsets[-1]) + 1
-                for record, rows in _record_blocks(self.images[region.image], region, 0, region.records, *span):
+                for record, rows in _record_blocks(self.carriers[region.carrier], region, 0, region.records, *span):
                     locate = functools.partial(_residue_offset, region, record, offsets)
-                    yield region.image, locate, rows[:, offsets].tobytes()
+                    yield region.carrier, locate, rows[:, offsets].tobytes()
 
     def differences(self, other: Self, lossy: frozenset[int]) -> Iterator[tuple[str, str]]:
-        """The first byte outside the samples that differs, in each image."""
-        if len(self.images) != len(other.images):
+        """The first byte outside the samples that differs, in each carrier."""
+        if len(self.carriers) != len(other.carriers):
             yield self.files[0].name, "the file is stored another way"
             return
-        for image, (size, other_size) in enumerate(zip(self.layout.sizes, other.layout.sizes, strict=True)):
+        for carrier, (size, other_size) in enumerate(zip(self.sample_map.sizes, other.sample_map.sizes, strict=True)):
             if size != other_size:
-                yield self.images[image].path.name, f"it holds {other_size:,} bytes, not {size:,}"
+                yield self.carriers[carrier].path.name, f"it holds {other_size:,} bytes, not {size:,}"
                 return
-        if self.layout.regions != other.layout.regions:
+        if self.sample_map.regions != other.sample_map.regions:
             yield self.files[0].name, "the samples lie in other places"
             return
         reported = set()
-        for (image, locate, ours), (_, _, theirs) in zip(self._kept(), other._kept(), strict=True):
-            if ours != theirs and image not in reported:
-                reported.add(image)
+        for (carrier, locate, ours), (_, _, theirs) in zip(self._kept(), other._kept(), strict=True):
+            if ours != theirs and carrier not in reported:
+                reported.add(carrier)
                 at = int(np.argmax(np.frombuffer(ours, np.uint8) != np.frombuffer(theirs, np.uint8)))
-                yield f"{self.images[image].path.name}, byte {locate(at):,}", "a byte that is not a sample differs"
+                yield f"{self.carriers[carrier].path.name}, byte {locate(at):,}", "a byte that is not a sample differs"
 
     def close(self) -> None:
         self._workspace.close()
 
 
 def _record_blocks(
-    image: Image, region: Region, first: int, last: int, low: int, high: int
+    carrier: Carrier, region: Region, first: int, last: int, low: int, high: int
 ) -> Iterator[tuple[int, Array]]:
-    """Records `first:last` in blocks of bounded size, each with the number of its first. See `Image.records`."""
+    """Records `first:last` in blocks of bounded size, each with the number of its first. See `Carrier.records`."""
     step = max(1, BLOCK_BYTES // region.record_size)
     for record in range(first, last, step):
         start = region.start + record * region.record_size
-        yield record, image.records(start, min(step, last - record), region.record_size, low, high)
+        yield record, carrier.records(start, min(step, last - record), region.record_size, low, high)
 
 
 def check_channel_count(workspace: Workspace, count: int) -> None:
@@ -142,7 +142,7 @@ def check_channel_count(workspace: Workspace, count: int) -> None:
         workspace.refuse(f"has {count:,} channels, above the limit of {MAX_CHANNELS:,}", "split the recording")
 
 
-def opener(parse: Callable[[Workspace, Image], Source]) -> Callable[[Path, ReadOptions], Source]:
+def opener(parse: Callable[[Workspace, Carrier], Source]) -> Callable[[Path, ReadOptions], Source]:
     """Turn a parser into what the registry calls. A parser that fails leaves nothing open."""
 
     @functools.wraps(parse)

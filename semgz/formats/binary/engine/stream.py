@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from semgz._errors import MalformedError
-from semgz._limits import MAX_HEADER_BYTES
-from semgz.formats.binary.engine.images import BLOCK_BYTES
+from semgz.base.errors import MalformedError
+from semgz.base.limits import MAX_HEADER_BYTES
+from semgz.formats.binary.engine.carriers import BLOCK_BYTES
 
 _SIZE_BYTES = 4
 

@@ -37,7 +37,8 @@ class _Side:
         if not isinstance(value, np.ndarray | np.generic):
             return value
         if value.dtype.names:
-            return [self.plain(np.asarray(value)[name]) for name in value.dtype.names]
+            fields: Any = np.asarray(value)
+            return [self.plain(fields[name]) for name in value.dtype.names]
         return [self.plain(item) for item in value.ravel()] if value.dtype.hasobject else value.tobytes()
 
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import h5py
 
-from semgz._errors import MalformedError
-from semgz._limits import MAX_NESTING, MAX_PART_BYTES
-from semgz.formats.binary.engine.images import BLOCK_BYTES
+from semgz.base.errors import MalformedError
+from semgz.base.limits import MAX_NESTING, MAX_PART_BYTES
+from semgz.formats.binary.engine.carriers import BLOCK_BYTES
 from semgz.formats.binary.variables.tree import MAX_VARIABLES
 
 _OWN_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_LZF}

@@ -11,33 +11,33 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._model import Array, Samples
+from semgz.base.errors import MalformedError
+from semgz.base.scratch import scratch_file
 from semgz.entropy.fields import FieldReader
-from semgz.formats.binary.engine.images import Image, rebuilt_image
-from semgz.formats.binary.engine.rebuild import rebuild_images, write_at
+from semgz.formats.binary.engine.carriers import Carrier, rebuilt_carrier
+from semgz.formats.binary.engine.rebuild import rebuild_carriers, write_at
 from semgz.formats.binary.engine.stream import PartReader
 from semgz.formats.binary.hdf5 import objects
-from semgz.formats.scratch import image_file
+from semgz.model.channels import Array, Samples
 
 
-def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
-    """The restorer of the skeleton kind `hdf5`."""
+def rebuild_hdf5(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
+    """The rebuilder of the skeleton kind `hdf5`."""
     if len(outputs) != 1:
         raise MalformedError("an HDF5 skeleton rebuilds one file")
     reader = PartReader(parts)
-    with image_file(scratch) as file, image_file(scratch) as arrays:
-        rebuild_images(reader, samples, [file, arrays])
+    with scratch_file(scratch) as file, scratch_file(scratch) as arrays:
+        rebuild_carriers(reader, samples, [file, arrays])
         paths = FieldReader(reader.section())
         reader.finish()
-        expanded, start = rebuilt_image(arrays), 0
+        expanded, start = rebuilt_carrier(arrays), 0
         with objects.hdf5_errors(), h5py.File(file, "r+") as handle:
             for _ in range(paths.unsigned()):
                 start = _write_dataset(_find(handle, paths.blob()), expanded, start)
         if start != expanded.size or not paths.at_end:
             raise MalformedError("the datasets of an HDF5 skeleton do not match its samples")
-        image = rebuilt_image(file)
-        write_at(outputs[0], 0, image.blocks(0, image.size))
+        carrier = rebuilt_carrier(file)
+        write_at(outputs[0], 0, carrier.blocks(0, carrier.size))
 
 
 def _find(handle: h5py.File, path: bytes) -> h5py.Dataset:
@@ -53,7 +53,7 @@ def _find(handle: h5py.File, path: bytes) -> h5py.Dataset:
     return item
 
 
-def _write_dataset(dataset: h5py.Dataset, expanded: Image, start: int) -> int:
+def _write_dataset(dataset: h5py.Dataset, expanded: Carrier, start: int) -> int:
     """Fill a dataset with the row-major array at `start`, and give where that ends."""
     end = start + dataset.size * dataset.dtype.itemsize
     if not start < end <= expanded.size:
@@ -82,7 +82,7 @@ def _write_dataset(dataset: h5py.Dataset, expanded: Image, start: int) -> int:
     return end
 
 
-def _read_box(dataset: h5py.Dataset, expanded: Image, start: int, box: tuple[slice, ...]) -> Array:
+def _read_box(dataset: h5py.Dataset, expanded: Carrier, start: int, box: tuple[slice, ...]) -> Array:
     shape, item_size = [edge.stop - edge.start for edge in box], dataset.dtype.itemsize
     starts = list(objects.runs(dataset.shape, box))
     size = math.prod(shape) // len(starts) * item_size

@@ -9,9 +9,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz.formats.binary.engine.images import Image, Workspace
-from semgz.formats.binary.engine.layout import BLANK_RATIO, MAX_LANES, Region, blank
+from semgz.base.errors import MalformedError
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
+from semgz.formats.binary.engine.sample_map import BLANK_RATIO, MAX_LANES, Region, blank
 from semgz.formats.binary.hdf5 import objects
 from semgz.formats.binary.labels import decode
 from semgz.formats.binary.variables.tree import (
@@ -35,7 +35,7 @@ _MATLAB_HIDDEN = (b"#refs#", b"#subsystem#")
 
 
 class Scan:
-    def __init__(self, workspace: Workspace, file: Image, handle: h5py.File) -> None:
+    def __init__(self, workspace: Workspace, file: Carrier, handle: h5py.File) -> None:
         self.is_matlab = file.read(0, 6) == b"MATLAB"
         self.tree = Tree("." if self.is_matlab else "/")
         self.undecodable: list[bytes] = []

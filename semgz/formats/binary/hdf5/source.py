@@ -8,10 +8,10 @@ from typing import Self
 
 import h5py
 
-from semgz._errors import MalformedError, NotARecordingError, SourceError
-from semgz._files import os_errors
+from semgz.base.errors import MalformedError, NotARecordingError, SourceError
+from semgz.base.files import os_errors
 from semgz.entropy.fields import FieldWriter
-from semgz.formats.binary.engine.images import Image, Workspace
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.engine.stream import section
 from semgz.formats.binary.hdf5 import objects
@@ -21,7 +21,7 @@ from semgz.formats.binary.variables.channels import find_recording
 
 
 class Hdf5Source(RecordSource):
-    def __init__(self, workspace: Workspace, file: Image, handle: h5py.File) -> None:
+    def __init__(self, workspace: Workspace, file: Carrier, handle: h5py.File) -> None:
         scan = Scan(workspace, file, handle)
         fault = "uses an HDF5 filter that semgz does not run, or has oversized chunks"
         faults = [f"{objects.show(path)} {fault}" for path in scan.undecodable]
@@ -35,9 +35,9 @@ class Hdf5Source(RecordSource):
             raise
         for fault in faults:
             workspace.warn(f"{fault}: kept, but not as channels")
-        images = [file, scan.expanded] if scan.rewritten else [file]
+        carriers = [file, scan.expanded] if scan.rewritten else [file]
         name = "mat73" if scan.is_matlab else "hdf5"
-        super().__init__(workspace, name, images, regions + scan.blanks, channels, details)
+        super().__init__(workspace, name, carriers, regions + scan.blanks, channels, details)
         self._rewritten = scan.rewritten
         self._sampled = scan.sampled
         self._user_block_size = int(handle.userblock_size)
@@ -59,7 +59,7 @@ class Hdf5Source(RecordSource):
         if not in_bytes or self.fidelity == "bytes":
             yield from in_bytes
             return
-        ours, theirs = self.images[0], other.images[0]
+        ours, theirs = self.carriers[0], other.carriers[0]
         size = self._user_block_size
         if size != other._user_block_size or any(map(bytes.__ne__, ours.blocks(0, size), theirs.blocks(0, size))):
             yield "the user block", "its bytes differ"
@@ -73,7 +73,7 @@ class Hdf5Source(RecordSource):
 
 
 @opener
-def open_hdf5(workspace: Workspace, file: Image) -> Hdf5Source:
+def open_hdf5(workspace: Workspace, file: Carrier) -> Hdf5Source:
     try:
         with objects.hdf5_errors(), _open(file) as handle:
             return Hdf5Source(workspace, file, handle)
@@ -81,6 +81,6 @@ def open_hdf5(workspace: Workspace, file: Image) -> Hdf5Source:
         workspace.refuse(f"{error}, and semgz reads nothing outside a source", "copy the data into the file itself")
 
 
-def _open(file: Image) -> h5py.File:
+def _open(file: Carrier) -> h5py.File:
     """Through our own handle, the library takes no lock and shares no state with files that the caller has open."""
     return h5py.File(file.file, "r")

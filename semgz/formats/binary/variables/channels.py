@@ -13,16 +13,16 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
-from semgz._limits import MAX_CHANNELS
-from semgz._model import Channel, Details
+from semgz.base.limits import MAX_CHANNELS
 from semgz.formats import timing
-from semgz.formats.binary.engine.images import Workspace
-from semgz.formats.binary.engine.layout import Region
+from semgz.formats.binary.engine.carriers import Workspace
+from semgz.formats.binary.engine.sample_map import Region
 from semgz.formats.binary.engine.source import check_channel_count
 from semgz.formats.binary.labels import declared_kind, label, positive, with_a_signal
 from semgz.formats.binary.variables import conventions, kinds, labchart, vendors
 from semgz.formats.binary.variables.tree import Place, Tree, Variable, key_of
-from semgz.formats.text.units import seconds_in
+from semgz.model.channels import Channel, Details
+from semgz.model.units import seconds_in
 
 _SHORTEST_RECORDING = 8
 _ALWAYS_LONG_ENOUGH = 64
@@ -248,7 +248,7 @@ class _Describer:
                     if max(seconds) < 1.02 * min(seconds):
                         return by_length[variable.length]
                     if variable is self._main[scope]:
-                        self._warn(f"{key} may list the rates of columns or of arrays; check them, or pass --rate")
+                        self._warn(f"{key} may list the rates of columns or of arrays; check them, or pass `rate=`")
         return None
 
     def _rate_values(self, scope: Place, key: str) -> list[float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from semgz._model import Kind
+from semgz.model.channels import Kind
 
 _RATE_WORDS = (
     "fs samplingrate samplerate samplingfrequency samplefrequency samplingfreq samplefreq sampfreq samprate sfreq srate"

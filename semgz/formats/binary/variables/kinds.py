@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from semgz._model import Kind
 from semgz.formats.binary.labels import declared_kind
 from semgz.formats.binary.variables.conventions import role_of
 from semgz.formats.binary.variables.tree import Place, Variable, key_of
+from semgz.model.channels import Kind
 
 _WIDEST_LABELS = 15
 _PLAIN_NAMES = ("data", "raw", "rawdata", "signal", "signals", "samples", "values")

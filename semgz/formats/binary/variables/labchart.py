@@ -7,10 +7,10 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
-from semgz._model import Annotation, Channel, Details
-from semgz.formats.binary.engine.layout import Lane, Region
+from semgz.formats.binary.engine.sample_map import Lane, Region
 from semgz.formats.binary.labels import declared_kind, label, positive, with_a_signal
 from semgz.formats.binary.variables.tree import Tree
+from semgz.model.channels import Annotation, Channel, Details
 
 _SECONDS_A_DAY = 86_400
 _COMMENT_COLUMNS = 5
@@ -27,7 +27,7 @@ def read_export(tree: Tree) -> tuple[list[Region], list[Channel], Details] | Non
     cells = [cell for cell, start in enumerate(starts) if start >= 1]  # An empty run is marked -1.
     if not cells or len(starts) != len(ends) or not all(starts[cell] <= ends[cell] <= data.size for cell in cells):
         return None
-    image, origin = data.locate()
+    carrier, origin = data.locate()
     encoding, rows = data.members[0].encoding, table.shape[0]
     titles, unit_texts = tree.texts((), "titles"), tree.texts((), "unittext")
     keys = ("samplerate", "unittextmap", "scaleunits", "scaleoffset")
@@ -54,7 +54,9 @@ def read_export(tree: Tree) -> tuple[list[Region], list[Channel], Details] | Non
         index = indices.setdefault((row, channel), len(indices))
         lengths += [0] * (len(indices) - len(lengths))
         lane = Lane(index, encoding, 0, first=lengths[index])
-        regions.append(Region(origin + (int(starts[cell]) - 1) * encoding.width, count, encoding.width, (lane,), image))
+        regions.append(
+            Region(origin + (int(starts[cell]) - 1) * encoding.width, count, encoding.width, (lane,), carrier)
+        )
         lengths[index] += count
         seconds[cell // rows] = max(seconds[cell // rows], count / rates[cell] if rates[cell] > 1e-9 else 0.0)
     channels = [replace(channel, n_samples=length) for (_, channel), length in zip(indices, lengths, strict=True)]

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._limits import MAX_NAME_BYTES, MAX_NESTING
-from semgz._model import Array
+from semgz.base.errors import MalformedError
+from semgz.base.limits import MAX_NAME_BYTES, MAX_NESTING
+from semgz.formats.binary.engine.carriers import Carrier
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.images import Image
-from semgz.formats.binary.engine.layout import Lane, Region
+from semgz.formats.binary.engine.sample_map import Lane, Region
 from semgz.formats.binary.labels import decode
+from semgz.model.channels import Array
 
 Place: TypeAlias = tuple[str | int, ...]
 """Names from the root down. An integer is a position in a cell or struct array, from 1."""
@@ -47,7 +47,7 @@ class Variable:
     item_size: int
     members: tuple[Member, ...]
     locate: Callable[[], tuple[int, int]]
-    """Gives the image and the offset of its bytes. It is called once, and only if the array becomes channels."""
+    """Gives the carrier and the offset of its bytes. It is called once, and only if the array becomes channels."""
     logical: bool = False
 
     @cached_property
@@ -73,7 +73,7 @@ class Variable:
         return self.size // max(1, self.length) * len(self.members)
 
     def regions(self, first_channel: int) -> Iterator[Region]:
-        image, start = self.locate()
+        carrier, start = self.locate()
         shape = self.shape or (1,)
         by_time = self.length in shape
         axis = shape.index(self.length if by_time else self.size // self.length)
@@ -83,9 +83,9 @@ class Variable:
             for block in range(outer):
                 first = first_channel + block * inner * len(self.members)
                 lanes = self._lanes(first, inner, 1)
-                yield Region(start + block * self.length * run, self.length, run, lanes, image)
+                yield Region(start + block * self.length * run, self.length, run, lanes, carrier)
         else:
-            yield Region(start, outer, shape[axis] * run, self._lanes(first_channel, shape[axis], inner), image)
+            yield Region(start, outer, shape[axis] * run, self._lanes(first_channel, shape[axis], inner), carrier)
 
     def _lanes(self, first_channel: int, slices: int, count: int) -> tuple[Lane, ...]:
         return tuple(
@@ -126,15 +126,15 @@ class Tree:
             self._facts.setdefault(place[:-1], {}).setdefault(key_of(place[-1]), []).append(read)
 
     def add_stored(
-        self, place: Place, shape: tuple[int, ...], dtype: np.dtype[Any], image: Image, start: int, *, fortran: bool
+        self, place: Place, shape: tuple[int, ...], dtype: np.dtype[Any], carrier: Carrier, start: int, *, fortran: bool
     ) -> None:
-        """An array that lies whole in a source's first image."""
+        """An array that lies whole in a source's first carrier."""
         size = math.prod(shape) * dtype.itemsize
         if members := members_of(dtype):
             variable = Variable(place, shape, fortran, dtype.itemsize, members, lambda: (0, start), dtype.kind == "b")
             self.variables.append(variable)
         if 0 < size <= MAX_FACT_BYTES:
-            self.add_fact(place, lambda: values_of(np.frombuffer(image.read(start, size), dtype)))
+            self.add_fact(place, lambda: values_of(np.frombuffer(carrier.read(start, size), dtype)))
 
     def fact(self, scope: Place, key: str) -> Values:
         """The values of the item in `scope` whose name has this key, in the order they are stored."""

@@ -8,9 +8,9 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from semgz._model import Channel
 from semgz.formats.binary.labels import declared_kind, positive
 from semgz.formats.binary.variables.tree import Place, Tree, Variable
+from semgz.model.channels import Channel
 
 _DEVICE_MARK = "macaddress"
 """OpenSignals has a group for each device, with `raw`, `digital`, and summaries for plotting in `support`."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PurePosixPath
 
-from semgz._errors import MalformedError
-from semgz._limits import MAX_CHANNELS
+from semgz.base.errors import MalformedError
+from semgz.base.limits import MAX_CHANNELS
 from semgz.formats.binary.labels import decode, label
 
 MAX_WFDB_HEADER_BYTES = 16 << 20
@@ -110,8 +110,8 @@ def signal_files(header: Path) -> list[Path]:
 def _signal(text: bytes, start: int, end: int, number: int) -> Signal:
     tokens = _TOKEN.finditer(text, start, end)
     name, form, scale = (token[0] if (token := next(tokens, None)) else b"" for _ in range(3))
-    layout, gain = _FORMAT.fullmatch(form), _GAIN.fullmatch(scale or b"0")
-    if not layout or not gain or b"\0" in name:
+    storage, gain = _FORMAT.fullmatch(form), _GAIN.fullmatch(scale or b"0")
+    if not storage or not gain or b"\0" in name:
         raise MalformedError(f"the line of signal {number} in the WFDB header has no valid file, format and gain")
     integers: list[Number | None] = []
     description = b""
@@ -124,10 +124,10 @@ def _signal(text: bytes, start: int, end: int, number: int) -> Signal:
     counts = _real(gain[1], f"the gain of signal {number}")
     return Signal(
         file_name=label(decode(name)),
-        format=int(layout[1]),
-        samples_per_frame=max(1, int(layout[2] or 1)),
-        skew=int(layout[3] or 0),
-        byte_offset=int(layout[4] or 0),
+        format=int(storage[1]),
+        samples_per_frame=max(1, int(storage[2] or 1)),
+        skew=int(storage[3] or 0),
+        byte_offset=int(storage[4] or 0),
         gain=counts or _DEFAULT_GAIN,
         baseline=int(gain[2]) if gain[2] else zero.value if zero else 0,
         unit=label(decode(gain[3] or b"")) or _DEFAULT_UNIT,

@@ -1,6 +1,6 @@
 """The WFDB formats whose samples are not whole bytes (212, 310, 311) or are differences (8).
 
-Such a file's image holds plain little-endian integers in place of the packed body, followed by each group's unused
+Such a file's carrier holds plain little-endian integers in place of the packed body, followed by each group's unused
 bits, so that packing it again gives the same bytes whatever those bits were.
 """
 
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semgz._model import Array
-from semgz.formats.binary.engine.images import Image
+from semgz.formats.binary.engine.carriers import Carrier
+from semgz.model.channels import Array
 
 DIFFERENCES = 8
 _BLOCK_SAMPLES = 1 << 19
@@ -64,8 +64,8 @@ def samples_in(format: int, size: int) -> int:
     return groups * len(GROUPS[format].samples) + sum(0 < need <= left for need in _BYTES_FOR_LEFTOVER[format])
 
 
-def unpack_file(file: Image, packing: Packing) -> Iterator[bytes]:
-    """A signal file's image."""
+def unpack_file(file: Carrier, packing: Packing) -> Iterator[bytes]:
+    """A signal file's carrier."""
     start, end = packing.start, packing.start + packing.size
     yield from file.blocks(0, start)
     if packing.format == DIFFERENCES:
@@ -87,13 +87,13 @@ def unpack_file(file: Image, packing: Packing) -> Iterator[bytes]:
     yield from file.blocks(end, file.size)
 
 
-def pack_image(image: Image, packing: Packing) -> Iterator[bytes]:
+def pack_carrier(carrier: Carrier, packing: Packing) -> Iterator[bytes]:
     """The inverse of `unpack_file`."""
     start, end = packing.start, packing.start + packing.unpacked_size
-    yield from image.blocks(0, start)
+    yield from carrier.blocks(0, start)
     if packing.format == DIFFERENCES:
         last = _initial_values(packing)
-        for block in image.blocks(start, end, 4 * _frames_a_block(packing) * packing.frame):
+        for block in carrier.blocks(start, end, 4 * _frames_a_block(packing) * packing.frame):
             frames = np.frombuffer(block, "<i4").reshape(-1, packing.frame).copy()
             for index, run in enumerate(_runs(packing, frames)):
                 steps = np.diff(run.ravel(), prepend=last[index])
@@ -105,15 +105,15 @@ def pack_image(image: Image, packing: Packing) -> Iterator[bytes]:
         n_groups, width = -(-packing.size // group.size), 2 * len(group.samples)
         for first in range(0, n_groups, _BLOCK_SAMPLES):
             count = min(_BLOCK_SAMPLES, n_groups - first)
-            values = np.frombuffer(image.read(start + first * width, count * width), "<u2").reshape(count, -1)
+            values = np.frombuffer(carrier.read(start + first * width, count * width), "<u2").reshape(count, -1)
             words = np.zeros(count, "<u4")
             for column, runs in zip(values.T, group.samples, strict=True):
                 _scatter(words, runs, column)
             if group.unused:
-                unused = image.read(start + n_groups * width + first, count)
+                unused = carrier.read(start + n_groups * width + first, count)
                 _scatter(words, group.unused, np.frombuffer(unused, np.uint8))
             yield words.view(np.uint8).reshape(count, 4)[:, : group.size].tobytes()[: packing.size - first * group.size]
-    yield from image.blocks(end, image.size)
+    yield from carrier.blocks(end, carrier.size)
 
 
 def _initial_values(packing: Packing) -> Array:
@@ -129,7 +129,7 @@ def _runs(packing: Packing, frames: Array) -> list[Array]:
     return np.split(frames, np.cumsum([count for count, _ in packing.signals])[:-1], axis=1)
 
 
-def _words(file: Image, start: int, end: int, group: _Group) -> Iterator[Array]:
+def _words(file: Carrier, start: int, end: int, group: _Group) -> Iterator[Array]:
     """The groups, of which a last one that is cut short is filled with zeros."""
     for block in file.blocks(start, end, _BLOCK_SAMPLES * group.size):
         stored = np.frombuffer(block + bytes(-len(block) % group.size), np.uint8).reshape(-1, group.size)

@@ -1,4 +1,4 @@
-"""What a WFDB skeleton holds beside its images, and the restorer that uses it."""
+"""What a WFDB skeleton holds beside its carriers, and the rebuilder that uses it."""
 
 from __future__ import annotations
 
@@ -12,16 +12,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from semgz._errors import MalformedError
-from semgz._limits import MAX_CHANNELS
-from semgz._model import Samples, channel_sets
+from semgz.base.errors import MalformedError
+from semgz.base.limits import MAX_CHANNELS
+from semgz.base.scratch import scratch_file
 from semgz.entropy.fields import FieldReader, FieldWriter
-from semgz.formats.binary.engine.images import rebuilt_image
-from semgz.formats.binary.engine.layout import MAX_IMAGE_BYTES, MAX_RECORD_BYTES
-from semgz.formats.binary.engine.rebuild import rebuild_images, write_at
+from semgz.formats.binary.engine.carriers import rebuilt_carrier
+from semgz.formats.binary.engine.rebuild import rebuild_carriers, write_at
+from semgz.formats.binary.engine.sample_map import MAX_CARRIER_BYTES, MAX_RECORD_BYTES
 from semgz.formats.binary.engine.stream import PartReader
-from semgz.formats.binary.wfdb.packing import DIFFERENCES, GROUPS, Packing, pack_image
-from semgz.formats.scratch import image_file
+from semgz.formats.binary.wfdb.packing import DIFFERENCES, GROUPS, Packing, pack_carrier
+from semgz.model.channels import Samples, channel_sets
 
 _WINDOW_VALUES = 1 << 22
 
@@ -42,7 +42,7 @@ class Blank:
 
 
 @dataclass(frozen=True)
-class Plan:
+class RecordRecipe:
     text: bytes
     """The header without its blanks."""
     blanks: list[Blank]
@@ -66,7 +66,7 @@ class Plan:
         return writer.getvalue()
 
     @staticmethod
-    def from_bytes(data: bytes, n_channels: int, n_signal_files: int) -> Plan:
+    def from_bytes(data: bytes, n_channels: int, n_signal_files: int) -> RecordRecipe:
         reader = FieldReader(data)
         text = reader.blob()
         blanks = [
@@ -81,14 +81,14 @@ class Plan:
         packings = [_read_packing(reader) for _ in range(n_signal_files)]
         if not reader.at_end or any(a.offset > b.offset for a, b in pairwise(blanks)):
             raise MalformedError("the plan of a WFDB skeleton is invalid")
-        return Plan(text, blanks, packings)
+        return RecordRecipe(text, blanks, packings)
 
 
 def _read_packing(reader: FieldReader) -> Packing | None:
     format = reader.unsigned()
     if not format:
         return None
-    start, size = reader.unsigned(MAX_IMAGE_BYTES), reader.unsigned(MAX_IMAGE_BYTES)
+    start, size = reader.unsigned(MAX_CARRIER_BYTES), reader.unsigned(MAX_CARRIER_BYTES)
     signals = tuple((reader.unsigned(), reader.signed()) for _ in range(reader.unsigned(MAX_CHANNELS)))
     packing = Packing(format, start, size, signals)
     if format == DIFFERENCES:
@@ -118,20 +118,20 @@ def as_checksum(value: int) -> int:
     return (value + 0x8000 & 0xFFFF) - 0x8000
 
 
-def restore(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
-    """The restorer of the skeleton kind `wfdb`."""
+def rebuild_wfdb(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
+    """The rebuilder of the skeleton kind `wfdb`."""
     reader = PartReader(parts)
-    plan = Plan.from_bytes(reader.section(), len(samples.channels), len(outputs) - 1)
+    plan = RecordRecipe.from_bytes(reader.section(), len(samples.channels), len(outputs) - 1)
     files = list(zip(plan.packings, outputs[1:], strict=True))
     with ExitStack() as stack:
-        targets = [stack.enter_context(image_file(scratch)) if packing else output for packing, output in files]
-        rebuild_images(reader, samples, targets)
+        targets = [stack.enter_context(scratch_file(scratch)) if packing else output for packing, output in files]
+        rebuild_carriers(reader, samples, targets)
         for (packing, output), target in zip(files, targets, strict=True):
             if packing:
-                image = rebuilt_image(target)
-                if packing.start + packing.unpacked_size > image.size:
-                    raise MalformedError("a WFDB signal file's body lies outside its image")
-                write_at(output, 0, pack_image(image, packing))
+                carrier = rebuilt_carrier(target)
+                if packing.start + packing.unpacked_size > carrier.size:
+                    raise MalformedError("a WFDB signal file's body lies outside its carrier")
+                write_at(output, 0, pack_carrier(carrier, packing))
     reader.finish()
     measures = measure(samples, sorted({blank.channel for blank in plan.blanks}))
     pieces, position = [], 0

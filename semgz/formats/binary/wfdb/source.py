@@ -8,18 +8,18 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Self
 
-from semgz._errors import MalformedError
-from semgz._limits import MAX_SOURCE_FILES
-from semgz._model import Channel, Details
+from semgz.base.errors import MalformedError
+from semgz.base.limits import MAX_SOURCE_FILES
+from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.images import Image, Workspace
-from semgz.formats.binary.engine.layout import MAX_LANES, MAX_RECORD_BYTES, Lane, Region
+from semgz.formats.binary.engine.sample_map import MAX_LANES, MAX_RECORD_BYTES, Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.engine.stream import section
 from semgz.formats.binary.labels import declared_kind, with_a_signal
 from semgz.formats.binary.wfdb.header import MAX_WFDB_HEADER_BYTES, Header, Signal, parse_header, signal_path
 from semgz.formats.binary.wfdb.packing import DIFFERENCES, GROUPS, Packing, samples_in, unpack_file
-from semgz.formats.binary.wfdb.rebuild import Blank, Follows, Plan, as_checksum, measure
+from semgz.formats.binary.wfdb.rebuild import Blank, Follows, RecordRecipe, as_checksum, measure
+from semgz.model.channels import Channel, Details
 
 _ENCODINGS = {
     8: Encoding("signed", 4),
@@ -31,12 +31,12 @@ _ENCODINGS = {
     160: Encoding("biased", 2),
     **dict.fromkeys(GROUPS, Encoding("signed", 2)),
 }
-"""In a signal file's image."""
+"""In a signal file's carrier."""
 
 
 @dataclass(frozen=True)
 class _SignalFile:
-    file: Image
+    file: Carrier
     signals: dict[int, Signal]
     """By channel."""
 
@@ -65,7 +65,7 @@ class _SignalFile:
             return Packing(format, start, frames * self.frame, tuple(signals))
         return None
 
-    def regions(self, image: int, frames: int) -> Iterator[Region]:
+    def regions(self, carrier: int, frames: int) -> Iterator[Region]:
         """A signal with a skew of k starts at frame k, so a region begins wherever one joins."""
         encoding = _ENCODINGS[self.first.format]
         size = self.frame * encoding.width
@@ -79,11 +79,11 @@ class _SignalFile:
                 for (channel, s), offset in zip(self.signals.items(), offsets, strict=False)
                 if s.skew <= start
             )
-            yield Region(self.first.byte_offset + start * size, end - start, size, lanes, image)
+            yield Region(self.first.byte_offset + start * size, end - start, size, lanes, carrier)
 
 
 class WfdbSource(RecordSource):
-    """The images are those of the signal files. The header is in the plan."""
+    """The carriers are those of the signal files. The header is in the plan."""
 
     skeleton_kind = "wfdb"
 
@@ -92,7 +92,7 @@ class WfdbSource(RecordSource):
         self._signals = [signal for signal in header.signals if signal.format]
         self._packings: list[Packing | None] = []
         files = _open_signal_files(workspace, self._signals)
-        images: list[Image] = []
+        carriers: list[Carrier] = []
         regions: list[Region] = []
         channels: dict[int, Channel] = {}
         for number, signal_file in enumerate(files):
@@ -102,7 +102,7 @@ class WfdbSource(RecordSource):
                 workspace.warn(f"the header declares {header.frames:,} frames, but {name} holds {frames:,}")
             frames = min(frames, header.frames or frames)
             self._packings.append(packing := signal_file.packing(frames))
-            images.append(_unpacked(workspace, signal_file.file, packing) if packing else signal_file.file)
+            carriers.append(_unpacked(workspace, signal_file.file, packing) if packing else signal_file.file)
             regions += signal_file.regions(number, frames)
             channels |= {at: _channel(at, signal, header.rate, frames) for at, signal in signal_file.signals.items()}
         ordered = with_a_signal([channels[index] for index in range(len(channels))])
@@ -110,10 +110,10 @@ class WfdbSource(RecordSource):
         for index in (index for index, signal in enumerate(self._signals) if signal.format == DIFFERENCES):
             ordered[index] = replace(ordered[index], kind="auxiliary")
         details = Details(metadata={"start_time": header.start_time} if header.start_time else {})
-        super().__init__(workspace, "wfdb", images, regions, ordered, details)
+        super().__init__(workspace, "wfdb", carriers, regions, ordered, details)
         self.files = [workspace.path, *(signal_file.file.path for signal_file in files)]
 
-    def _plan(self, lossy: frozenset[int]) -> Plan:
+    def _plan(self, lossy: frozenset[int]) -> RecordRecipe:
         measures = measure(self, sorted(lossy))
         text, blanks, position = bytearray(), [], 0
         for index in sorted(lossy):
@@ -125,7 +125,7 @@ class WfdbSource(RecordSource):
                     excess = number.value - measures[index, follows]
                     blanks.append(Blank(len(text), index, follows, as_checksum(excess) if follows else excess))
                     position = number.end
-        return Plan(bytes(text) + self._text[position:], blanks, self._packings)
+        return RecordRecipe(bytes(text) + self._text[position:], blanks, self._packings)
 
     def _stream(self, lossy: frozenset[int]) -> Iterator[bytes]:
         yield section(self._plan(lossy).to_bytes())
@@ -143,7 +143,7 @@ class WfdbSource(RecordSource):
 
 
 @opener
-def open_wfdb(workspace: Workspace, file: Image) -> WfdbSource:
+def open_wfdb(workspace: Workspace, file: Carrier) -> WfdbSource:
     if file.size > MAX_WFDB_HEADER_BYTES:
         workspace.refuse(f"is a WFDB header of more than {MAX_WFDB_HEADER_BYTES >> 20} MiB", "shorten its comments")
     text = file.read(0, file.size)
@@ -178,12 +178,12 @@ def _open_signal_files(workspace: Workspace, signals: list[Signal]) -> list[_Sig
     return list(files.values())
 
 
-def _unpacked(workspace: Workspace, file: Image, packing: Packing) -> Image:
-    image = workspace.scratch()
-    image.path = file.path
+def _unpacked(workspace: Workspace, file: Carrier, packing: Packing) -> Carrier:
+    carrier = workspace.scratch()
+    carrier.path = file.path
     for block in unpack_file(file, packing):
-        image.append(block)
-    return image
+        carrier.append(block)
+    return carrier
 
 
 def _channel(index: int, signal: Signal, rate: float, frames: int) -> Channel:

@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Sequence
 from decimal import Decimal
 
-from semgz._model import Annotation
 from semgz.formats.export.notes import Notes
+from semgz.model.channels import Annotation
 
 _LONGEST_TEXT = 4096
 """In bytes. Every record has room for the longest annotation."""

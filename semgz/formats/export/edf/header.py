@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from datetime import datetime
 
-from semgz._model import Channel
 from semgz.formats.export.edf.records import Records
 from semgz.formats.export.edf.scales import FIELD, Scale
 from semgz.formats.export.names import distinct, in_ascii, shortened
 from semgz.formats.export.notes import Notes
+from semgz.model.channels import Channel
 
 YEARS = range(1985, 2085)
 MOST_CHANNELS = 9998

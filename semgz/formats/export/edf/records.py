@@ -15,8 +15,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from semgz._errors import UsageError
-from semgz._model import Array
+from semgz.base.errors import UsageError
+from semgz.model.channels import Array
 
 _USUAL_RECORD_BYTES = 61_440
 """The most that the specification allows. Readers take more, up to 10 MiB."""
@@ -74,7 +74,7 @@ def plan_records(rates: Sequence[float], lengths: Array, width: int, note_sizes:
     if not usable[best].any() or np.abs(counts / durations[best] / channel_rates - 1).max() > _WORST_RATE_ERROR:
         raise UsageError(
             f"no EDF record fits rates from {min(rates):g} to {max(rates):g} Hz; "
-            "choose channels of like rates with --channels, or convert to .h5 or .mat"
+            "choose channels of like rates with `channels=`, or convert to .h5 or .mat"
         )
     duration = Decimal(f"{durations[best[0]]:.8g}")
     return Records(duration, counts.tolist(), (-(-lengths // counts)).max(axis=1).tolist())

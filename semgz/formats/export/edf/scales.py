@@ -12,9 +12,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 import numpy as np
 
-from semgz._errors import UsageError
-from semgz._model import Array, Channel, physical
+from semgz.base.errors import UsageError
 from semgz.formats.export.extents import Extent
+from semgz.model.channels import Array, Channel, physical
 
 FIELD = 8
 _LARGEST, _SMALLEST = 1e290, 1e-290
@@ -59,7 +59,7 @@ def choose_scale(channel: Channel, extent: Extent, bits: int) -> Scale:
     is_float = channel.dtype.kind == "f"
     ends = sorted(end if is_float else end * channel.gain + channel.offset for end in (extent.low, extent.high))
     if not max(map(abs, ends)) < _LARGEST:
-        raise UsageError(f"{channel.name!r} has values past {_LARGEST:g}; leave it out with --channels")
+        raise UsageError(f"{channel.name!r} has values past {_LARGEST:g}; leave it out with `channels=`")
     kept = _keeping_levels(channel, extent, bits) if extent.decimals is not None else None
     return kept or _rounding(ends[0], ends[1], bits)
 

@@ -9,10 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from semgz._errors import UsageError
-from semgz._excerpt import Excerpt, require_rates
-from semgz._model import Array, Channel
-from semgz._timeline import Timeline
+from semgz.base.errors import UsageError
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.export.edf import header
 from semgz.formats.export.edf.annotations import AnnotationSignal, encode_annotations
@@ -20,6 +17,9 @@ from semgz.formats.export.edf.records import Records, plan_records
 from semgz.formats.export.edf.scales import Scale, choose_scale
 from semgz.formats.export.extents import find_extents
 from semgz.formats.export.notes import Notes
+from semgz.model.channels import Array, Channel
+from semgz.model.excerpt import Excerpt, require_rates
+from semgz.model.timeline import Timeline
 
 _BYTES_AT_ONCE = 2 << 20
 _TICK = Decimal("1e-7")
@@ -27,7 +27,7 @@ _TICK = Decimal("1e-7")
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Schedule:
     records: Records
     edges: Array
     """Each channel's first sample in each block, and then its length: (blocks + 1) x channels."""
@@ -55,14 +55,14 @@ def _write(excerpt: Excerpt, file: BinaryIO, notes: Notes, family: str, encoding
         start = None
     elif start and start.tzinfo:
         notes.add("the start time loses its time zone")
-    layout = _lay_out(excerpt, rates, Decimal(start.microsecond if start else 0).scaleb(-6), encoding.width, notes)
-    records, extents = layout.records, find_extents(excerpt)
+    schedule = _schedule(excerpt, rates, Decimal(start.microsecond if start else 0).scaleb(-6), encoding.width, notes)
+    records, extents = schedule.records, find_extents(excerpt)
     scales = [choose_scale(*pair, 8 * encoding.width) for pair in zip(channels, extents, strict=True)]
-    end = layout.onsets[-1] + records.per_block[-1] * records.duration
-    signal = AnnotationSignal(layout.annotations, sum(records.per_block), end, encoding.width)
-    file.write(header.main_header(family, len(layout.onsets) == 1, start, records, len(channels) + 1))
+    end = schedule.onsets[-1] + records.per_block[-1] * records.duration
+    signal = AnnotationSignal(schedule.annotations, sum(records.per_block), end, encoding.width)
+    file.write(header.main_header(family, len(schedule.onsets) == 1, start, records, len(channels) + 1))
     file.write(header.signal_headers(family, channels, scales, [*records.counts, signal.count], notes))
-    for data in _record_bytes(excerpt, layout, scales, signal, encoding):
+    for data in _record_bytes(excerpt, schedule, scales, signal, encoding):
         file.write(data.data)
     _note_scales(channels, scales, family, notes)
     _note_timing(excerpt, rates, records, notes)
@@ -71,7 +71,7 @@ def _write(excerpt: Excerpt, file: BinaryIO, notes: Notes, family: str, encoding
     notes.about(gapped, f"samples that are NaN or infinite ({missing:,}) are written as the value nearest to 0")
 
 
-def _lay_out(excerpt: Excerpt, rates: Sequence[float], first_onset: Decimal, width: int, notes: Notes) -> _Layout:
+def _schedule(excerpt: Excerpt, rates: Sequence[float], first_onset: Decimal, width: int, notes: Notes) -> _Schedule:
     """With the gaps between blocks, if each block is known to start after the one before has ended."""
     timeline = Timeline(excerpt.details)
     lengths = np.array([channel.n_samples for channel in excerpt.channels])
@@ -86,27 +86,27 @@ def _lay_out(excerpt: Excerpt, rates: Sequence[float], first_onset: Decimal, wid
         known = all(start is not None for _, start in timeline.blocks)
         if known and all(end <= onset for end, onset in zip(ends, onsets[1:], strict=False)):
             notes.messages += trial.messages
-            return _Layout(records, edges, onsets, lists)
+            return _Schedule(records, edges, onsets, lists)
         notes.add(f"its {len(filled):,} blocks are joined end to end, as their starts are unknown or overlap")
     lists = encode_annotations(timeline.joined_annotations(), first_onset, notes)
     records = plan_records(rates, lengths[None], width, list(map(len, lists)))
-    return _Layout(records, np.vstack([0 * lengths, lengths]), [first_onset], lists)
+    return _Schedule(records, np.vstack([0 * lengths, lengths]), [first_onset], lists)
 
 
 def _record_bytes(
-    excerpt: Excerpt, layout: _Layout, scales: Sequence[Scale], signal: AnnotationSignal, encoding: Encoding
+    excerpt: Excerpt, schedule: _Schedule, scales: Sequence[Scale], signal: AnnotationSignal, encoding: Encoding
 ) -> Iterator[Array]:
     """Rows of whole records."""
-    records, fillers = layout.records, [scale.filler for scale in scales]
+    records, fillers = schedule.records, [scale.filler for scale in scales]
     offsets = (np.cumsum([0, *records.counts]) * encoding.width).tolist()
     size = offsets[-1] + signal.size
     at_once = max(_BYTES_AT_ONCE // size, 1)
-    for block, (onset, total) in enumerate(zip(layout.onsets, records.per_block, strict=True)):
+    for block, (onset, total) in enumerate(zip(schedule.onsets, records.per_block, strict=True)):
         for first in range(0, total, at_once):
             last = min(first + at_once, total)
             data = np.empty((last - first, size), np.uint8)
-            bounds = layout.edges[block] + np.outer([first, last], records.counts)
-            for index, raw in _read(excerpt, np.minimum(bounds, layout.edges[block + 1])):
+            bounds = schedule.edges[block] + np.outer([first, last], records.counts)
+            for index, raw in _read(excerpt, np.minimum(bounds, schedule.edges[block + 1])):
                 counts = np.full(len(data) * records.counts[index], fillers[index], encoding.dtype)
                 counts[: len(raw)] = scales[index].counts(excerpt.channels[index], raw)
                 encoding.write(data, offsets[index], records.counts[index], encoding.width, counts)
@@ -146,4 +146,4 @@ def _note_timing(excerpt: Excerpt, rates: Sequence[float], records: Records, not
     notes.about(padded, f"padded to whole records with the value nearest to 0, for up to {max(added):,} samples")
     late = [first / rate - excerpt.origin for first, rate in zip(excerpt.firsts, rates, strict=True)]
     moved = [channel for channel, seconds in zip(channels, late, strict=True) if seconds > float(_TICK)]
-    notes.about(moved, f"moved earlier by up to {max(late):.3g} s, as --start falls between samples")
+    notes.about(moved, f"moved earlier by up to {max(late):.3g} s, as `start=` falls between samples")

@@ -1,1 +1,0 @@
-"""Channels to chunks and back: tracks, grids, codecs and rate control, joined."""

@@ -1,0 +1,161 @@
+"""Writing files so that each is whole or absent."""
+
+from __future__ import annotations
+
+import errno
+import os
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import wraps
+from pathlib import Path
+from typing import BinaryIO, ParamSpec, TypeAlias, TypeVar
+
+from semgz.base.errors import SemgzError, UsageError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+PARTIAL_SUFFIX = ".semgz-partial"
+_REMEDIES = {
+    errno.ENOSPC: "free some space, or write to another disk",
+    errno.EDQUOT: "free some space, or write to another disk",
+    errno.EFBIG: "write to a disk that takes larger files",
+    errno.ENOENT: "check the path",
+    errno.EACCES: "check its permissions",
+    errno.EROFS: "write to another folder",
+    errno.ENAMETOOLONG: "choose a shorter name",
+    errno.EISDIR: "name a file",
+}
+
+
+def describe_os_error(error: OSError, path: PathLike) -> str:
+    """Return a one-line message for a failed system call on `path`."""
+    reason = error.strerror or str(error)
+    remedy = _REMEDIES.get(error.errno or 0)
+    return f"{os.fspath(path)}: {reason[:1].lower()}{reason[1:]}" + (f"; {remedy}" if remedy else "")
+
+
+@contextmanager
+def os_errors(path: PathLike, kind: type[SemgzError] = SemgzError) -> Iterator[None]:
+    """Turn a failed system call into an error that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(describe_os_error(error, path)) from error
+
+
+def naming_os_errors(verb: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Wrap a public function so that any failed system call on a path becomes a `SemgzError`.
+
+    Even asking whether a path is a folder can fail, on a share or with too long a name.
+    """
+
+    @wraps(verb)
+    def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        try:
+            return verb(*arguments, **options)
+        except OSError as error:
+            if error.filename is None:
+                raise
+            raise SemgzError(describe_os_error(error, str(error.filename))) from error
+
+    return run
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path) or path == "-":
+        raise UsageError(f"{path!r} is not a path; semgz reads and writes files by name, not pipes")
+    return Path(path)
+
+
+def refuse_existing(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise SemgzError(f"{path}: is a folder; name a file")
+    if path.exists() and not path.is_file():
+        raise SemgzError(f"{path}: is not a regular file; name another output")
+    if not force and os.path.lexists(path):
+        raise SemgzError(f"{path}: already exists; pass `force=True` to replace it, or name another output")
+
+
+@contextmanager
+def atomic_files(paths: Sequence[Path], force: bool) -> Iterator[list[BinaryIO]]:
+    """Open files that take their names, synced, only when the block ends well. Each one's `name` can be opened."""
+    with os_errors(paths[0]), ExitStack() as stack:
+        for path in paths:
+            refuse_existing(path, force)
+        partials = [path.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}") for path in paths]
+        files: list[BinaryIO] = []
+        for partial in partials:
+            stack.callback(_remove, partial)
+            files.append(_nameless_file(partial.parent) or partial.open("x+b"))
+            stack.callback(_close, files[-1])
+        yield files
+        for file in files:
+            file.flush()
+            os.fsync(file.fileno())
+        for file, partial, path in zip(files, partials, paths, strict=True):
+            if file.name != str(partial):
+                _name_file(file, partial)
+            file.close()
+            _publish(partial, path, force)
+        for folder in {path.parent for path in paths}:
+            sync_folder(folder)
+
+
+@contextmanager
+def atomic_file(path: Path, force: bool) -> Iterator[BinaryIO]:
+    with atomic_files([path], force) as (file,):
+        yield file
+
+
+def _nameless_file(folder: Path) -> BinaryIO | None:
+    """Open a file that has no name yet, so that not even a kill leaves a part behind. None but on Linux."""
+    try:
+        descriptor = os.open(folder, getattr(os, "O_TMPFILE") | os.O_RDWR, 0o666)  # noqa: B009 - only Linux has it
+    except (AttributeError, OSError):
+        return None
+    try:
+        kept = Path(f"/proc/self/fd/{descriptor}").open("r+b")  # noqa: SIM115 - the caller closes it
+        kept.raw.name = f"/proc/self/fd/{kept.fileno()}"  # type: ignore[attr-defined]
+        return kept
+    except OSError:
+        return None
+    finally:
+        os.close(descriptor)
+
+
+def _name_file(file: BinaryIO, path: Path) -> None:
+    # Naming a folder's descriptor makes Python call `linkat`, which alone can follow the link in /proc.
+    os.link(file.name, path, src_dir_fd=file.fileno(), follow_symlinks=True)
+
+
+def _publish(partial: Path, path: Path, force: bool) -> None:
+    if not force:
+        try:
+            os.link(partial, path)  # Unlike a rename, this fails if the name was taken meanwhile.
+            return
+        except OSError:  # The name is taken, or the file system has no links.
+            refuse_existing(path, force)
+    partial.replace(path)
+
+
+def _close(file: BinaryIO) -> None:
+    with suppress(OSError):  # On a full disk closing fails too, and would hide the first error.
+        file.close()
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,273 @@
+"""The jobs of a migration: one recording into an archive, or else into a copy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from semgz.base.errors import NotARecordingError, SemgzError, SourceError, TargetError
+from semgz.base.files import os_errors
+from semgz.base.hashing import sha256
+from semgz.container.schema import is_archive
+from semgz.formats.contract import ReadOptions
+from semgz.migration import sidecars
+from semgz.migration.ledger import Entry
+from semgz.migration.paths import copy, fresh_path, permit, stamp
+from semgz.migration.scan import described
+from semgz.migration.settings import Settings, matching_channels
+from semgz.migration.worker import Watch, patience
+from semgz.pipeline.options import Coding
+
+if TYPE_CHECKING:
+    from semgz.formats.contract import Source
+    from semgz.reading.summary import Info
+
+_OWNER = 0o600
+_NOT_EXECUTABLE = 0o666
+_LEAST_ARCHIVE_BYTES = 3000
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One file for the target, with the entries of the source's files that it holds."""
+
+    entries: tuple[Entry, ...]
+    staged: str | None = None
+    """Its name in the staging folder. None where the target has it already, or in a dry run."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    pieces: tuple[Piece, ...] = ()
+    unchanged: bool = False
+    warnings: tuple[str, ...] = ()
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Why files are copied, not packed."""
+
+    note: str
+    warns: bool = False
+    retry: bool = False
+
+
+_SMALL_TABLE = Reason("a small table")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListChannels:
+    path: Path
+    size: int
+    settings: Settings
+
+    def run(self, watch: Watch) -> list[str]:
+        from semgz.reading.sources import settle
+
+        watch.allow(patience(self.size))
+        try:
+            with self.settings.open(self.path, None, progress=watch) as source:
+                return [channel.name for channel in settle(source.channels)]
+        except SemgzError:
+            return []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Migrate:
+    source: Path
+    files: tuple[Entry, ...]
+    """A file, and any that packing it takes along."""
+    settings: Settings
+    staging: Path | None = None
+    """None in a dry run."""
+    threads: int = 1
+    earlier: tuple[Entry, ...] = ()
+    """The files' entries, where the target has them all intact."""
+    reason: Reason | None = None
+    """Given, it rules out packing."""
+
+    @property
+    def size(self) -> int:
+        return sum(file.size for file in self.files)
+
+    @property
+    def path(self) -> Path:
+        return self.source / self.files[0].path
+
+    def run(self, watch: Watch) -> Outcome:
+        watch.allow(patience(self.size))
+        if self.staging and not self.staging.is_dir():
+            return Outcome(error=f"{self.path}: a worker cannot see the target; give all workers the same paths")
+        try:
+            before = self._now()
+            with os_errors(self.staging.parent if self.staging else self.path):
+                outcome = replace(self, files=before)._migrate(watch)
+            if self._now() != before:
+                raise SourceError(f"{self.path}: changed while it was being read; run this again once it is complete")
+        except SemgzError as error:
+            return Outcome(error=str(error) if str(error).startswith(str(self.path)) else f"{self.path}: {error}")
+        return outcome
+
+    def _now(self) -> tuple[Entry, ...]:
+        with os_errors(self.path, SourceError):
+            found = [described(file.path, "file", (self.source / file.path).stat()) for file in self.files]
+        return tuple(replace(entry, options=self.settings.summary()) for entry in found)
+
+    def _migrate(self, watch: Watch) -> Outcome:
+        same = bool(self.earlier) and all(
+            old.size == new.size and old.sha256 == sha256(self.source / new.path, watch)
+            for old, new in zip(self.earlier, self.files, strict=True)
+        )
+        if same and all(old.options == self.files[0].options and not old.retry for old in self.earlier):
+            return self._kept()
+        result = self.reason or self._try_packing(watch)
+        if isinstance(result, Outcome):
+            return result
+        note = result.note.removeprefix(f"{self.path}: ")
+        warnings = (f"{self.path}: {note}; it is carried over unchanged",) * result.warns
+        if same and all(old.kind == "copied" for old in self.earlier):
+            return replace(self._kept(note=note, retry=result.retry), warnings=warnings)
+        copies = (replace(file, kind="copied", note=note, retry=result.retry) for file in self.files)
+        return Outcome(tuple(self._copy(entry, watch) for entry in copies), warnings=warnings)
+
+    def _kept(self, **changes: Any) -> Outcome:
+        entries = tuple(
+            replace(old, mtime_ns=new.mtime_ns, mode=new.mode, options=new.options, error="", **changes)
+            for old, new in zip(self.earlier, self.files, strict=True)
+        )
+        return Outcome((Piece(entries),), unchanged=True)
+
+    def _try_packing(self, watch: Watch) -> Outcome | Reason:
+        if is_archive(self.path):
+            return Reason("an archive already")
+        if sidecars.is_sidecar_name(self.files[0].path):
+            return Reason("a sidecar")
+        try:
+            return self._pack(self.staging, watch) if self.staging else self._foresee(watch)
+        except NotARecordingError:
+            return Reason("not a recording")
+        except SourceError as error:
+            return Reason(str(error), warns=True, retry=isinstance(error.__cause__, OSError))
+        except SemgzError as error:
+            return Reason(str(error), warns=True, retry=True)
+        except Exception as error:  # No fault in a parser may keep a file out of the target.
+            return Reason(f"packing it failed ({error!r})", warns=True, retry=True)
+
+    def _foresee(self, watch: Watch) -> Outcome | Reason:
+        with self.settings.open(self.path, None, progress=watch) as source:
+            if sidecars.is_small_table(source.format, _lengths(source.channels), self.size, _LEAST_ARCHIVE_BYTES):
+                return _SMALL_TABLE
+            coding, warnings = self._lossy_coding(source)
+        entries = tuple(replace(file, kind="packed", fidelity="bounded" if coding else "") for file in self.files)
+        return Outcome((Piece(entries),), warnings=tuple(warnings))
+
+    def _pack(self, staging: Path, watch: Watch) -> Outcome | Reason:
+        report, warnings = self._pack_as_asked(staging, watch)
+        archive = Path(report.archive)
+        members = {self.path.parent / file["name"]: file for file in report.source_files}
+        if _is_small_table(report) or set(members) != {self.source / file.path for file in self.files}:
+            archive.unlink()
+            return (
+                _SMALL_TABLE if _is_small_table(report) else Reason("its signal files are links, or another record's")
+            )
+        warnings += report.warnings
+        permit(archive, self.files[0].mode & _NOT_EXECUTABLE | _OWNER)
+        note = " | ".join(warning.removeprefix(f"{self.path}: ") for warning in warnings)
+        shared = _stored(archive, sha256(archive, watch)) | _facts(report)
+        entries = tuple(
+            replace(file, member=member["name"], sha256=member["sha256"], kind="packed", note=note, **shared)
+            for file in self.files
+            for member in [members[self.source / file.path]]
+        )
+        return Outcome((Piece(entries, archive.name),), warnings=tuple(warnings))
+
+    def _pack_as_asked(self, staging: Path, watch: Watch) -> tuple[Info, list[str]]:
+        """With the loss that was asked for where that is safe and possible, and otherwise with none."""
+        from semgz.operations.pack import Packer, pack_file
+
+        settings = self.settings
+        options, rate, bits = ReadOptions(**settings.text), settings.rate, settings.bits
+
+        def packed(coding: Coding | None = None) -> Info:
+            packer = Packer(coding or Coding(), self.threads, watch)
+            return pack_file(self.path, fresh_path(staging), packer, options, rate=rate, bits=bits, overriding=False)
+
+        if not settings.coding.target:
+            return packed(), []
+        with settings.open(self.path, staging, progress=watch) as source:
+            coding, warnings = self._lossy_coding(source)
+        if coding is None:
+            return packed(), warnings
+        try:
+            lossy = packed(coding)
+        except (SourceError, TargetError) as error:
+            return packed(), [f"{error}; it is packed without loss instead"]
+        if not lossy.lossy_channels or not sidecars.may_be_small_table(str(lossy.source_format), self.size):
+            return lossy, []
+        lossless = packed()
+        kept, spare = (lossless, lossy) if _is_small_table(lossless) else (lossy, lossless)
+        Path(spare.archive).unlink()
+        return kept, []
+
+    def _lossy_coding(self, source: Source) -> tuple[Coding | None, list[str]]:
+        """The loss asked for as it applies to this file, if it does, and any warning."""
+        from semgz.migration.evidence import doubtful_channels
+        from semgz.reading.sources import settle
+
+        coding, names = self.settings.coding, [channel.name for channel in settle(source.channels)]
+        if not coding.target:
+            return None, []
+        if source.doubts:
+            doubt = source.doubts[0].removeprefix(f"{self.path}: ")
+            return None, [f"{self.path}: {doubt} (loss needs that settled); it is packed without loss instead"]
+        if len(doubtful := doubtful_channels(source)) == len(names):
+            remedy = "if it is one, use `semgz.pack` on it"
+            return None, [f"{self.path}: is packed without loss, as too little shows it to be a recording; {remedy}"]
+        exact, lossy = (
+            [i for key in keys for i in matching_channels(names, key)] for keys in (coding.exact, coding.lossy)
+        )
+        return replace(coding, exact=[*exact, *(set(doubtful) - set(lossy))], lossy=lossy), []
+
+    def _copy(self, entry: Entry, watch: Watch) -> Piece:
+        if self.staging is None:
+            return Piece((entry,))
+        staged = fresh_path(self.staging)
+        try:
+            digest = copy(self.source / entry.path, staged, watch)
+            if sha256(staged, watch) != digest:
+                raise SemgzError(f"{self.path}: its copy did not read back as it was written; check the target's disk")
+        except BaseException:
+            staged.unlink(missing_ok=True)  # On a full disk, smaller files may still fit.
+            raise
+        stamp(staged, entry, entry.mode | _OWNER)
+        return Piece((replace(entry, sha256=digest, **_stored(staged, digest)),), staged.name)
+
+
+def _stored(path: Path, digest: str) -> dict[str, Any]:
+    status = path.stat()
+    return {"stored_size": status.st_size, "stored_mtime_ns": status.st_mtime_ns, "stored_sha256": digest}
+
+
+def _facts(report: Info) -> dict[str, Any]:
+    timed = [(channel.rate, channel.n_samples / channel.rate) for channel in report.channels if channel.rate]
+    return {
+        "format": report.source_format,
+        "fidelity": report.fidelity,
+        "channels": tuple(channel.name for channel in report.channels),
+        "lossy_channels": report.lossy_channels,
+        "rate": max((rate for rate, _ in timed), default=0.0),
+        "duration": max((duration for _, duration in timed), default=0.0),
+        "worst_prd": report.worst_prd,
+    }
+
+
+def _lengths(channels: Sequence[Any]) -> list[int]:
+    return [channel.n_samples for channel in channels]
+
+
+def _is_small_table(report: Info) -> bool:
+    format, size = str(report.source_format), report.source_bytes or 0
+    return sidecars.is_small_table(format, _lengths(report.channels), size, report.archive_bytes)

@@ -1,0 +1,82 @@
+"""Paths below a folder, which the ledger writes with `/`, and the files at them."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from semgz.base.files import PARTIAL_SUFFIX
+from semgz.base.hashing import sha256
+from semgz.base.progress import Progress
+from semgz.migration.ledger import ROOT, Entry
+
+_MAX_NAME_BYTES = 255
+
+
+def join(folder: str, name: str) -> str:
+    return name if folder == ROOT else folder if name == ROOT else f"{folder}/{name}"
+
+
+def split(path: str) -> tuple[str, str]:
+    folder, _, name = path.rpartition("/")
+    return folder or ROOT, name
+
+
+def ancestors(path: str) -> list[str]:
+    """From the outermost, without the root."""
+    return [path[:place] for place, sign in enumerate(path) if sign == "/"]
+
+
+def is_folder(path: Path) -> bool:
+    """Unlike `Path.is_dir`, it does not raise where permission is lacking."""
+    return os.path.isdir(path)  # noqa: PTH112
+
+
+def passes_link(root: Path, path: str) -> bool:
+    return any((root / folder).is_symlink() for folder in ancestors(path))
+
+
+def free_path(folder: str, name: str, is_free: Callable[[str], bool], suffix: str = "") -> str:
+    """The first that is free of `a.csv`, `a~2.csv`, `a~3.csv` and so on, each cut to a length that disks take."""
+    dot = name.rfind(".")
+    stem, extension = (name[:dot], name[dot:]) if 0 < dot >= len(name) - 16 else (name, "")
+    ending = extension + suffix + "~" * (name + suffix).endswith(PARTIAL_SUFFIX)
+
+    def numbered(number: int) -> str:
+        head, tail = stem, (f"~{number}" if number > 1 else "") + ending
+        while len(os.fsencode(head + tail)) > _MAX_NAME_BYTES:
+            head = head[:-1]
+        return join(folder, head + tail)
+
+    return next(filter(is_free, map(numbered, count(1))))
+
+
+def fresh_path(folder: Path) -> Path:
+    """A name that no other worker has, even one that was given the same job."""
+    return folder / secrets.token_hex(8)
+
+
+def copy(source: Path, target: Path, progress: Progress) -> str:
+    """Make a synced copy, and return the SHA-256 of what was read."""
+    with target.open("xb") as file:
+        digest = sha256(source, progress, copy_to=file)
+        file.flush()
+        os.fsync(file.fileno())
+    return digest
+
+
+def permit(path: Path, mode: int) -> None:
+    with suppress(OSError):  # Not every file system keeps permissions.
+        path.chmod(mode & 0o777)
+
+
+def stamp(path: Path, entry: Entry, mode: int | None) -> None:
+    """Give a path its source's time, and permissions, as far as its file system keeps them."""
+    if mode is not None:
+        permit(path, mode)
+    with suppress(OSError, OverflowError, NotImplementedError):
+        os.utime(path, ns=(entry.mtime_ns, entry.mtime_ns), follow_symlinks=entry.kind != "link")

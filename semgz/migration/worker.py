@@ -1,0 +1,142 @@
+"""A worker process: it runs the jobs that come down a pipe, and ends itself when one hangs or its parent dies."""
+
+from __future__ import annotations
+
+import faulthandler
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, BinaryIO, Protocol, TypeVar
+
+from semgz.migration.locks import try_lock
+
+Result = TypeVar("Result", covariant=True)
+
+READY, COMPILING, DONE = "ready", "compiling", "done"
+OPENING_SECONDS = 30.0
+"""How long the HDF5 library may take to open an archive."""
+
+_PATIENCE_SECONDS = 600.0
+_SLOWEST_BYTES_A_SECOND = 1e6
+_LONGEST_TURN_SECONDS = 120.0
+_POLL_SECONDS = 0.005
+
+
+class Watch:
+    """A job's progress callback. In a worker, a job that stays silent for longer than it allowed itself is ended."""
+
+    def allow(self, seconds: float) -> None:
+        """Set the longest silence from now on."""
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        """Show that the job is alive."""
+
+
+class Job(Protocol[Result]):
+    def run(self, watch: Watch) -> Result: ...
+
+
+def patience(size: int) -> float:
+    """The longest silence of a sound job on so many bytes."""
+    return _PATIENCE_SECONDS + size / _SLOWEST_BYTES_A_SECOND
+
+
+class _Watchdog(Watch):
+    """`faulthandler` keeps the time, since its thread runs even while a C library holds the interpreter's lock."""
+
+    def __init__(self, send: Callable[[str, Any], None]) -> None:
+        self._send, self._told, self._lock = send, False, threading.Lock()
+        self.allow(_PATIENCE_SECONDS)
+
+    def allow(self, seconds: float) -> None:
+        with self._lock:
+            self._seconds, self._since = seconds, time.monotonic()
+            faulthandler.dump_traceback_later(seconds, exit=True)
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        if stage == COMPILING and not self._told:
+            self._told = True
+            self._send(COMPILING, None)
+        if time.monotonic() - self._since > self._seconds / 20:
+            self.allow(self._seconds)
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears it too, and ends its workers.
+    replies, sending = os.fdopen(os.dup(1), "wb"), threading.Lock()
+    os.dup2(2, 1)  # What a library prints must not get among the replies.
+
+    def send(word: str, value: Any) -> None:
+        with sending:
+            replies.write(pickle.dumps((word, value)))
+            replies.flush()
+
+    jobs = SimpleQueue[bytes]()
+    threading.Thread(target=_receive, args=(sys.stdin.buffer, jobs), daemon=True).start()
+    _compile_in_turns()
+    send(READY, None)
+    while True:
+        result = pickle.loads(jobs.get()).run(_Watchdog(send))
+        faulthandler.cancel_dump_traceback_later()
+        send(DONE, result)
+
+
+def _receive(requests: BinaryIO, jobs: SimpleQueue[bytes]) -> None:
+    try:
+        while True:
+            jobs.put(pickle.load(requests))
+    finally:
+        os._exit(0)
+
+
+def _compile_in_turns() -> None:
+    """Extend numba's compiler lock across processes, so that one compiles a kernel and the rest find it cached."""
+    from numba.core import event, registry
+
+    class Turns(event.Listener, threading.local):
+        depth = 0
+        turn: int | None = None
+        looked = False
+
+        def on_start(self, happening: Any) -> None:
+            if happening.kind == "numba:compiler_lock":
+                self.depth += 1
+                if self.depth == 1:
+                    self.turn, self.looked = _wait_for_turn(), False
+            elif not self.looked:
+                self.looked = True
+                if happening.data["dispatcher"].stats.cache_path is None:  # Then waiting would gain the rest nothing.
+                    self.give_way()
+
+        def on_end(self, happening: Any) -> None:
+            if happening.kind == "numba:compiler_lock":
+                self.depth -= 1
+                if self.depth == 0:
+                    self.give_way()
+
+        def give_way(self) -> None:
+            if self.turn is not None:
+                os.close(self.turn)
+                self.turn = None
+
+    registry.cpu_target.target_context.refresh()  # Slow, and needs no turn.
+    turns = Turns()
+    event.register("numba:compiler_lock", turns)
+    event.register("numba:compile", turns)
+
+
+def _wait_for_turn() -> int | None:
+    """The lock is on this very file, which every worker of one installation shares, and which needs no tidying."""
+    try:
+        descriptor = os.open(__file__, os.O_RDONLY)
+    except OSError:
+        return None
+    deadline = time.monotonic() + _LONGEST_TURN_SECONDS
+    while try_lock(descriptor) is False and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+    return descriptor

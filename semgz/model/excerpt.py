@@ -1,0 +1,131 @@
+"""A part of a recording: the channels and seconds that `channels`, `start` and `stop` choose."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from semgz.base.errors import UsageError
+from semgz.model.channels import Annotation, Array, Channel, Details, Samples, listed
+from semgz.model.timeline import Timeline
+
+_VALUES_AT_ONCE = 1 << 20
+_SAMPLE_TOLERANCE = 1e-4
+"""In samples: 0.07 s at 100 Hz is sample 7, though the product is a little more."""
+
+
+class Excerpt:
+    """Some channels and seconds, offered as a recording of their own.
+
+    Its `details` count from its first sample. `start` and `stop` count seconds of samples, leaving out any gaps.
+    """
+
+    def __init__(
+        self, samples: Samples, details: Details, indices: Sequence[int] | None, start: float | None, stop: float | None
+    ) -> None:
+        indices = range(len(samples.channels)) if indices is None else indices
+        chosen = [samples.channels[index] for index in indices]
+        _check(chosen, start, stop)
+        spans = [_span(channel, start, stop) for channel in chosen]
+        kept = [place for place, span in enumerate(spans) if span] or range(len(spans))
+        self.channels = [replace(chosen[place], n_samples=len(spans[place])) for place in kept]
+        self.left_out = [chosen[place] for place in sorted({*range(len(spans))} - {*kept})]
+        self.indices = [indices[place] for place in kept]
+        self.firsts = [spans[place].start for place in kept]
+        """Each channel's index, and its first sample, in the whole recording."""
+        self.timeline = Timeline(details)
+        """Of the whole recording."""
+        self.origin = min(first / (c.rate or 1) for first, c in zip(self.firsts, self.channels, strict=True))
+        """The seconds of samples before the first."""
+        self.details = details if not start and stop is None else self._cut(details, start or 0, stop or math.inf)
+        self._samples = samples
+
+    def of(self, other: Samples) -> Samples:
+        """Return the same excerpt of another recording, whose channels have the same lengths."""
+        twin = copy(self)
+        pairs = zip(self.indices, self.channels, strict=True)
+        twin.channels = [replace(other.channels[index], n_samples=channel.n_samples) for index, channel in pairs]
+        twin._samples = other
+        return twin
+
+    def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
+        requests: dict[tuple[int, int], list[int]] = {}
+        for index in indices:
+            first, count = self.firsts[index], self.channels[index].n_samples
+            requests.setdefault((first + min(start, count), first + min(stop, count)), []).append(index)
+        found: dict[int, Array] = {}
+        for span, members in requests.items():
+            found.update(zip(members, self._samples.columns([self.indices[i] for i in members], *span), strict=True))
+        return [found[index] for index in indices]
+
+    def stretches(self, indices: Sequence[int]) -> Iterator[tuple[int, int, list[Array]]]:
+        """Yield the start, stop and columns of stretches that go on to the end of the longest channel."""
+        count = max(self.channels[index].n_samples for index in indices)
+        length = max(_VALUES_AT_ONCE // len(indices), 256)
+        for start in range(0, count, length):
+            stop = min(start + length, count)
+            yield start, stop, self.columns(indices, start, stop)
+
+    def _cut(self, details: Details, start: float, stop: float) -> Details:
+        timeline, metadata = self.timeline, dict(details.metadata)
+        zero = float(timeline.clock(self.origin)) if start else 0.0
+        if start:
+            metadata["excerpt_start"] = round(zero, 9)
+            metadata.pop("start_time", None)
+            with suppress(OverflowError):
+                if timeline.start_time and timeline.blocks[timeline.block_at(self.origin)][1] is not None:
+                    metadata["start_time"] = (timeline.start_time + timedelta(seconds=zero)).isoformat()
+        metadata.pop("blocks", None)
+        later = [block for block in timeline.blocks[int(timeline.block_at(self.origin)) + 1 :] if block[0] < stop]
+        if later:
+            moved = ([round(a - self.origin, 9), None if b is None else round(b - zero, 9)] for a, b in later)
+            metadata["blocks"] = [[0.0, 0.0], *moved]
+        return Details(tuple(self._annotations_within(details.annotations, start or -math.inf, stop, zero)), metadata)
+
+    def _annotations_within(
+        self, annotations: Sequence[Annotation], start: float, stop: float, zero: float
+    ) -> Iterator[Annotation]:
+        """Yield the annotations in the excerpt. One that began earlier and still lasts starts at its first sample."""
+        onsets = self.timeline.seconds(np.array([note.onset for note in annotations]))
+        ends = self.timeline.seconds(np.array([note.onset + (note.duration or 0) for note in annotations]))
+        for note, onset, end in zip(annotations, onsets.tolist(), ends.tolist(), strict=True):
+            if onset < stop and (onset >= start or end > start):
+                early = max(zero - note.onset, 0.0) if start > 0 and onset < self.origin else 0.0
+                duration = note.duration and round(max(note.duration - early, 0.0), 9)
+                yield Annotation(round(note.onset + early - zero, 9), duration, note.text)
+
+
+def require_rates(channels: Sequence[Channel], purpose: str, other_remedy: str) -> list[float]:
+    if unknown := [channel for channel in channels if channel.rate is None]:
+        choice = "leave those out with `channels=`, " * (len(unknown) < len(channels))
+        raise UsageError(
+            f"{purpose} needs a rate, and that of {listed(unknown)} is unknown; "
+            f"pack the source again with `rate=HZ`, {choice}or {other_remedy}"
+        )
+    return [channel.rate or 0.0 for channel in channels]
+
+
+def _check(channels: Sequence[Channel], start: float | None, stop: float | None) -> None:
+    if not channels:
+        raise UsageError("no channel is chosen; name at least one")
+    if not start and stop is None:
+        return
+    if stop is not None and stop <= (start or 0):
+        raise UsageError(f"`stop={stop:g}` is not after `start={start or 0:g}`")
+    rates = require_rates(channels, "choosing seconds", "leave out `start=` and `stop=`")
+    if not any(_span(channel, start, stop) for channel in channels):
+        duration = max(channel.n_samples / rate for channel, rate in zip(channels, rates, strict=True))
+        raise UsageError(f"no sample lies in the chosen seconds; the recording lasts {duration:g} s")
+
+
+def _span(channel: Channel, start: float | None, stop: float | None) -> range:
+    def samples_before(seconds: float) -> int:
+        return math.ceil(min(seconds * (channel.rate or 0), channel.n_samples) - _SAMPLE_TOLERANCE)
+
+    return range(samples_before(start or 0), channel.n_samples if stop is None else samples_before(stop))

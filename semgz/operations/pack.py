@@ -1,0 +1,247 @@
+"""Packing: code, write, decode what was written and compare it, and only then give the archive its name."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+from semgz.base.arguments import check_bits, check_number, refusing_unknown_options
+from semgz.base.errors import ArchiveError, NotARecordingError, SemgzError, SourceError, TargetError, UsageError
+from semgz.base.files import PathLike, as_path, atomic_file, naming_os_errors, os_errors, refuse_existing
+from semgz.base.hashing import sha256
+from semgz.base.jit import announce_compiling
+from semgz.base.progress import Progress, no_progress
+from semgz.base.threads import ordered_map, thread_count
+from semgz.container.reader import ArchiveReader
+from semgz.container.schema import SUFFIX, Origin, SourceFile, is_archive
+from semgz.container.writer import ArchiveWriter
+from semgz.entropy.fields import squeeze
+from semgz.formats.contract import ReadOptions, Source
+from semgz.model.channels import Channel, Details, Samples, Selection
+from semgz.operations.round_trip import RoundTrip
+from semgz.pipeline.encode import Encoder
+from semgz.pipeline.options import Coding
+from semgz.reading.signals import Signals
+from semgz.reading.sources import open_source, settle, settle_details
+from semgz.reading.summary import Info, describe
+
+
+@naming_os_errors
+@refusing_unknown_options
+def pack(
+    source: PathLike,
+    archive: PathLike | None = None,
+    *,
+    rate: float | None = None,
+    bits: int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    prd: float | None = None,
+    cf: float | None = None,
+    max_error: float | None = None,
+    codec: str | None = None,
+    layout: str | None = None,
+    exact: Selection = None,
+    lossy: Selection = None,
+    force: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Info:
+    """Pack a source file into a checked archive, and return its summary. With no bound, nothing is lost.
+
+    Args:
+        source: The recording. It is never changed.
+        archive: A file or a folder. By default, beside the source with `.semgz` added.
+        rate: In Hz, where the file gives none or a wrong one.
+        bits: The converter's resolution, which `cf` counts against.
+        separator: What separates a text file's cells: a character, `tab` or `space`.
+        decimal: A text file's decimal mark: a point or a comma.
+        encoding: A text file's encoding, such as `cp1252`.
+        prd: A bound: the largest PRD on any channel, in percent.
+        cf: A bound: the compression factor of the whole archive, in percent.
+        max_error: A bound: the largest error on any sample, in its channel's unit.
+        codec: By default `transform` under `prd` or `cf`, and otherwise `predictive`.
+        layout: How an image codec turns a signal into an image.
+        exact: Channels to keep exact, by name or index.
+        lossy: Channels that may lose precision, though semgz would keep them exact.
+        force: Replace an archive that exists.
+        threads: By default, one for each core, up to 8.
+        progress: Called with a stage's name, the work done and the work in all.
+    """
+    coding = Coding(codec=codec, layout=layout, prd=prd, cf=cf, max_error=max_error).choosing(exact, lossy)
+    options = ReadOptions(separator=separator, decimal=decimal, encoding=encoding)
+    packer = Packer(coding, thread_count(threads), progress or no_progress)
+    return pack_file(as_path(source), archive, packer, options, rate=rate, bits=bits, overriding=True, force=force)
+
+
+def pack_file(
+    path: Path,
+    archive: PathLike | None,
+    packer: Packer,
+    options: ReadOptions,
+    *,
+    rate: float | None,
+    bits: int | None,
+    overriding: bool,
+    force: bool = False,
+) -> Info:
+    """Do the work of `pack`. Unless `overriding`, `rate` only fills in where the file gives none."""
+    check_number("rate", rate)
+    check_bits(bits)
+    target = path.parent if archive is None else as_path(archive)
+    if archive is None or target.is_dir() or os.fspath(archive).endswith(("/", os.sep)):
+        target /= path.name + SUFFIX
+    if path.is_file() and is_archive(path):
+        raise NotARecordingError(f"{path}: is an archive already; to pack it another way, unpack it first")
+    if path.is_file():
+        _refuse_target(target, [path], force)
+    read_options = replace(options, scratch=target.parent, progress=packer.progress)
+    before = _fingerprints([path])
+    with announce_compiling(packer.progress), open_source(path, read_options) as opened:
+        _refuse_target(target, opened.files, force)
+        before += _fingerprints(opened.files[1:])
+        if opened.doubts and packer.coding.target:
+            raise SourceError(f"{_named(path, opened.doubts[0])} (lossy packing needs that settled)")
+        channels = settle(opened.channels, rate, bits, overriding=overriding)
+        warnings = [*opened.warnings, *opened.doubts, *_rate_warnings(opened.channels, channels, rate)]
+        with atomic_file(target, force) as file:
+            try:
+                report = packer.run(opened, channels, opened.details, str(path), file, target)
+            finally:
+                if _fingerprints(opened.files) != before:
+                    raise SourceError(f"{path}: changed while it was being packed; pack it again once it is complete")
+    return replace(report, warnings=tuple(_named(path, warning) for warning in (*warnings, *report.warnings)))
+
+
+@naming_os_errors
+@refusing_unknown_options
+def write(
+    archive: PathLike,
+    recording: Signals,
+    *,
+    prd: float | None = None,
+    cf: float | None = None,
+    max_error: float | None = None,
+    codec: str | None = None,
+    layout: str | None = None,
+    exact: Selection = None,
+    lossy: Selection = None,
+    force: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Info:
+    """Write a `Recording`, or an open archive, as a checked archive, and return its summary.
+
+    Args:
+        archive: The file to write.
+        recording: From `Recording.from_array`, `read` or `open`.
+        prd, cf, max_error: At most one bound, as for `pack`. With none, nothing is lost.
+        codec, layout, exact, lossy: How and where precision is lost, as for `pack`.
+        force: Replace an archive that exists.
+        threads: By default, one for each core, up to 8.
+        progress: Called with a stage's name, the work done and the work in all.
+    """
+    if not isinstance(recording, Signals):
+        raise UsageError("write takes a semgz.Recording; make one with semgz.Recording.from_array(samples, rate)")
+    coding = Coding(codec=codec, layout=layout, prd=prd, cf=cf, max_error=max_error).choosing(exact, lossy)
+    target, packer = as_path(archive), Packer(coding, thread_count(threads), progress or no_progress)
+    with announce_compiling(packer.progress), atomic_file(target, force) as file:
+        return packer.run(recording._samples, settle(recording.channels), recording._details, str(target), file, target)
+
+
+@dataclass(frozen=True)
+class Packer:
+    """Codes samples into an open file, and proves the result."""
+
+    coding: Coding
+    threads: int
+    progress: Progress
+
+    def run(
+        self, samples: Samples, channels: Sequence[Channel], details: Details, name: str, file: BinaryIO, target: Path
+    ) -> Info:
+        """Write the archive to `file`, which will become `target`. `name` is what messages call the samples."""
+        source, scratch = samples if isinstance(samples, Source) else None, target.parent
+        origin = _origin(source, channels) if source else None
+        stored_details = settle_details(details, samples.channels, channels)
+        with ExitStack() as stack:
+
+            def new_writer(channels: Sequence[Channel], lossy: frozenset[int]) -> ArchiveWriter:
+                writer = stack.enter_context(closing(ArchiveWriter(channels, stored_details, origin, scratch)))
+                for part in ordered_map(squeeze, source.skeleton(lossy) if source else (), self.threads):
+                    writer.add_part(part)
+                return writer
+
+            encoder = Encoder(samples, channels, self.coding, new_writer, scratch, self.threads, self.progress)
+            try:
+                encoder.encode().write(file)
+            except (TargetError, UsageError) as error:
+                raise type(error)(f"{name}: {error}") from error
+        try:
+            with closing(ArchiveReader(file)) as reader:
+                reader.storage.name = str(target)
+                trip = RoundTrip(reader, samples, details, name, scratch, self.threads, self.progress)
+                faults = [issue.message for issue in trip.prove()]
+                report = replace(describe(reader), warnings=tuple(encoder.warnings))
+        except ArchiveError as error:
+            faults = [str(error)]
+        if faults:
+            raise SemgzError(
+                f"{name}: the new archive failed its check, so it was not kept; please report this ({faults[0]})"
+            )
+        return report
+
+
+def _origin(source: Source, channels: Sequence[Channel]) -> Origin:
+    """Describe the source's files, and the options under which they were read."""
+    folder, options = source.files[0].parent, source.options
+    with os_errors(source.files[0], SourceError):
+        files = tuple(SourceFile(p.relative_to(folder).as_posix(), p.stat().st_size, sha256(p)) for p in source.files)
+    settings = {"separator": options.separator, "decimal": options.decimal, "encoding": options.encoding}
+    settings["rate"] = next(
+        (repr(b.rate) for a, b in zip(source.channels, channels, strict=True) if a.rate != b.rate), None
+    )
+    return Origin(source.format, source.skeleton_kind, source.fidelity, files, {k: v for k, v in settings.items() if v})
+
+
+def _refuse_target(target: Path, sources: Sequence[Path], force: bool) -> None:
+    with os_errors(target):
+        if target.exists() and any(target.samefile(source) for source in sources):
+            raise UsageError(f"{target}: is the source itself; name another output")
+        refuse_existing(target, force)
+        if not target.parent.is_dir():
+            raise SemgzError(f"{target}: its folder does not exist; create it, or name another output")
+
+
+def _fingerprints(paths: Sequence[Path]) -> list[tuple[int, ...] | None]:
+    """Return something of each file that changes when it is written to."""
+
+    def fingerprint(path: Path) -> tuple[int, ...] | None:
+        try:
+            status = path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    return list(map(fingerprint, paths))
+
+
+def _rate_warnings(given: Sequence[Channel], settled: Sequence[Channel], rate: float | None) -> list[str]:
+    own, rates = sorted({channel.rate for channel in given if channel.rate}), {channel.rate for channel in settled}
+    if None in rates:
+        return [f"the sampling rate{' of some channels' if own else ''} is unknown; give it with `rate=`"]
+    if rate is None or not own or any(abs(known / rate - 1) < 1e-6 for known in own):
+        return []
+    listed = ", ".join(f"{known:g}" for known in own)
+    if rates == {rate}:
+        return [f"`rate={rate:g}` is stored in place of the file's own {listed} Hz"]
+    return [f"`rate={rate:g}` was not used where the file gives its own ({listed} Hz)"]
+
+
+def _named(path: Path, message: str) -> str:
+    return message if message.startswith(str(path)) else f"{path}: {message}"

@@ -1,0 +1,194 @@
+"""A whole recording into an archive writer, losslessly or to a target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from semgz.base.errors import TargetError
+from semgz.base.progress import Progress
+from semgz.base.scratch import scratch_file
+from semgz.base.threads import ordered_map
+from semgz.codecs import CODECS
+from semgz.container.schema import Loss
+from semgz.container.writer import ArchiveWriter
+from semgz.model.channels import Array, Channel, Samples, find_channels, listed, raw_bytes
+from semgz.pipeline.chunks import LOSSLESS_CODEC, encode_exactly
+from semgz.pipeline.lossy_chunks import Attempt, LossyBlock
+from semgz.pipeline.options import Coding
+from semgz.pipeline.prd_search import meet_prd
+from semgz.pipeline.rounds import LossyTrack, Rounds
+from semgz.pipeline.size_search import meet_size
+from semgz.pipeline.survey import Profile, signal_indices, survey
+from semgz.pipeline.tracks import TrackPlan, plan_tracks
+
+_VALUES_PER_SEARCH = 30_000_000
+"""How much a search may encode beyond its first few rounds: short recordings can afford to land closer."""
+_LOSSLESS_DOUBT = 0.8
+"""A few chunks' lossless size is trusted to this share of the whole's."""
+
+
+@dataclass
+class Encoder:
+    """Decides which channels may lose precision, and codes every track."""
+
+    samples: Samples
+    channels: Sequence[Channel]
+    """As they will be stored."""
+    coding: Coding
+    new_writer: Callable[[Sequence[Channel], frozenset[int]], ArchiveWriter]
+    """Makes a writer that already holds the skeleton for the given lossy channels."""
+    scratch: Path | None
+    threads: int
+    progress: Progress
+    warnings: list[str] = field(default_factory=list)
+
+    def encode(self) -> ArchiveWriter:
+        """Return a writer that holds the whole archive. It is lossless wherever that meets the target as cheaply."""
+        exact, allowed = (set(find_channels(self.channels, names)) for names in (self.coding.exact, self.coding.lossy))
+        profiles = self._choose_lossy(exact, allowed) if self.coding.target else {}
+        budget = max(math.floor(raw_bytes(self.channels) * (1 - self.coding.cf / 100)), 1) if self.coding.cf else None
+        if not profiles:
+            lossless = self._with_exact_tracks(frozenset())
+            if budget is not None and lossless.size() > budget:
+                raise self._size_error(lossless.size(), "no channel may lose precision")
+            if self.coding.target:
+                self.warnings.append(
+                    "no channel looks like a signal, so all are stored exactly; `lossy=` names one that is"
+                )
+            return lossless
+        writer = self._with_exact_tracks(frozenset(profiles))
+        if budget is not None and (lossless_fit := self._lossless_within(budget, writer.size(), profiles)):
+            return lossless_fit
+        exact_size = writer.size()
+        if self.coding.max_error:
+            self._add_bounded_tracks(writer, profiles, self.coding.max_error)
+        elif not self._add_searched_tracks(writer, profiles, budget):
+            if self.coding.codec is None:
+                return self._with_exact_tracks(frozenset())
+            reached = max(loss.prd for loss in writer.losses.values())
+            raise TargetError(
+                f"{self.coding.codec} cannot reach a PRD of {self.coding.prd:g}%; "
+                f"ask for {reached * 1.05:.2g}% or more, or leave out `codec=`"
+            )
+        if budget is None:
+            return self._lossless_within(writer.size(), exact_size, profiles) or writer
+        if writer.size() > budget:
+            raise self._size_error(writer.size(), f"even with all detail lost, of which {exact_size:,} must stay exact")
+        return writer
+
+    def _choose_lossy(self, exact: set[int], allowed: set[int]) -> dict[int, Profile]:
+        """Return the channels that may lose precision, and relabel those whose values show them to be no signal."""
+        self.progress("measuring", 0, 0)
+        self.channels, chosen = list(self.channels), {}
+        for index, profile in survey(self.samples, sorted({*signal_indices(self.channels), *allowed} - exact)).items():
+            channel = self.channels[index]
+            if index not in allowed and (kind := profile.kind(channel)):
+                self.channels[index] = replace(channel, kind=kind)
+            elif profile.can_lose(channel):
+                chosen[index] = profile
+        if not self.coding.max_error and (
+            spiked := [self.channels[i] for i in chosen if chosen[i].is_ruled_by_extremes()]
+        ):
+            self.warnings.append(
+                f"{listed(spiked)}: a few extreme samples hold most of the energy, so the rest may be far less "
+                "accurate than the PRD suggests; `max_error=` bounds every sample"
+            )
+        return chosen
+
+    def _size_error(self, size: int, reason: str) -> TargetError:
+        highest = math.floor(1000 * (1 - size / max(raw_bytes(self.channels), 1))) / 10
+        remedy = f"ask for under {highest:g}%" if highest > 0 else "no CF above 0% can, so use `prd=` or no bound"
+        return TargetError(
+            f"a CF of {self.coding.cf:g}% cannot be met: the archive takes {size:,} bytes, {reason}; {remedy}"
+        )
+
+    def _load(self, plans: Sequence[TrackPlan], stage: str) -> Iterator[tuple[TrackPlan, list[Array]]]:
+        """Yield each chunk's columns, reporting progress."""
+        done, total = 0, sum(len(plan.spans) for plan in plans)
+        for plan in plans:
+            for span in plan.spans:
+                self.progress(stage, done, total)
+                yield plan, self.samples.columns(plan.channels, *span)
+                done += 1
+
+    def _with_exact_tracks(self, lossy: frozenset[int]) -> ArchiveWriter:
+        """Return a new writer that holds every channel but the `lossy` ones."""
+        writer = self.new_writer(self.channels, lossy)
+        writer.target = self.coding.target
+        plans = plan_tracks(self.channels, [i for i in range(len(self.channels)) if i not in lossy], LOSSLESS_CODEC)
+        numbers = [number for plan in plans for number in [writer.add_track(plan.channels)] * len(plan.spans)]
+        chunks = ordered_map(lambda job: encode_exactly(job[1]), self._load(plans, "coding"), self.threads)
+        for number, chunk in zip(numbers, chunks, strict=True):
+            writer.add_chunk(number, chunk)
+        return writer
+
+    def _lossless_within(self, size: int, exact_size: int, profiles: dict[int, Profile]) -> ArchiveWriter | None:
+        """Return the lossless archive if no codec was named and it fits in `size`. A few chunks are tried first."""
+        if self.coding.codec is not None:
+            return None
+        estimate = 0.0
+        for plan in plan_tracks(self.channels, list(profiles), LOSSLESS_CODEC):
+            for first in range(0, len(plan.spans), 8):
+                spans = plan.spans[first : first + 8]
+                start, stop = spans[len(spans) // 2]
+                probe = encode_exactly(self.samples.columns(plan.channels, start, stop))
+                estimate += len(probe.payload) * (spans[-1][1] - spans[0][0]) / (stop - start)
+        if exact_size + _LOSSLESS_DOUBT * estimate > size:
+            return None
+        lossless = self._with_exact_tracks(frozenset())
+        if lossless.size() > size:
+            return None
+        self.warnings.append("lossless packing already meets the target, so nothing was lost")
+        return lossless
+
+    def _add_bounded_tracks(self, writer: ArchiveWriter, profiles: dict[int, Profile], bound: float) -> None:
+        """Add the lossy channels with no sample's error above `bound`, which takes one pass."""
+
+        def encode(job: tuple[TrackPlan, list[Array]]) -> Attempt:
+            return LossyBlock([self.channels[i] for i in job[0].channels], job[1], self.coding).stay_within(bound)
+
+        plans = plan_tracks(self.channels, list(profiles), self.coding.codec_name)
+        attempts = ordered_map(encode, self._load(plans, "coding"), self.threads)
+        for plan in plans:
+            number, errors = writer.add_track(plan.channels), []
+            for _, attempt in zip(plan.spans, attempts, strict=False):
+                writer.add_chunk(number, attempt.chunk)
+                errors.append((attempt.squared_errors, attempt.largest_errors))
+            writer.losses |= _losses(plan, profiles, errors)
+
+    def _add_searched_tracks(self, writer: ArchiveWriter, profiles: dict[int, Profile], budget: int | None) -> bool:
+        """Add the lossy channels under rate control, and say whether a PRD was met. The caller checks a size."""
+        plans = plan_tracks(self.channels, list(profiles), self.coding.codec_name)
+        tracks = [LossyTrack(plan, [profiles[index] for index in plan.channels]) for plan in plans]
+        values = sum(profile.count for profile in profiles.values())
+        most_rounds = min(max(_VALUES_PER_SEARCH // values, 8), CODECS[self.coding.codec_name].most_rounds)
+        numbers = [writer.add_track(plan.channels) for plan in plans]
+        with scratch_file(self.scratch) as spool:
+            rounds, met = Rounds(self.samples, self.coding, spool, self.threads, self.progress), True
+
+            def overhead() -> int:
+                return writer.size([result.attempt.chunk for track in tracks for result in track.results.values()])
+
+            if budget is None:
+                met = meet_prd(rounds, tracks, self.coding.target["prd"], most_rounds)
+            else:
+                meet_size(rounds, tracks, budget, overhead, most_rounds)
+            for number, track in zip(numbers, tracks, strict=True):
+                for chunk in rounds.chunks(track):
+                    writer.add_chunk(number, chunk)
+                attempts = [result.attempt for result in track.results.values()]
+                writer.losses |= _losses(track.plan, profiles, [(a.squared_errors, a.largest_errors) for a in attempts])
+        return met
+
+
+def _losses(plan: TrackPlan, profiles: dict[int, Profile], errors: list[tuple[Array, Array]]) -> dict[int, Loss]:
+    squared, largest = np.sum(errors, axis=0)[0], np.max(errors, axis=0)[1]
+    return {
+        index: Loss(100 * math.sqrt(squared[place] / profiles[index].energy), float(largest[place]))
+        for place, index in enumerate(plan.channels)
+    }

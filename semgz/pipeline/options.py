@@ -1,0 +1,59 @@
+"""`Coding`: the codec, bound and channels that a user asked for, checked against each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from semgz.base.arguments import check_number
+from semgz.base.errors import UsageError
+from semgz.codecs import CODECS, LAYOUTS
+from semgz.model.channels import Selection
+
+
+@dataclass(frozen=True)
+class Coding:
+    codec: str | None = None
+    layout: str | None = None
+    prd: float | None = None
+    cf: float | None = None
+    max_error: float | None = None
+    exact: Sequence[str | int] = ()
+    lossy: Sequence[str | int] = ()
+
+    def __post_init__(self) -> None:
+        check_number("prd", self.prd, high=100, zero=True)
+        check_number("cf", self.cf, high=100)
+        check_number("max_error", self.max_error, zero=True)
+        if sum(value is not None for value in (self.prd, self.cf, self.max_error)) > 1:
+            raise UsageError("give only one of `prd=`, `cf=` and `max_error=`")
+        if self.codec is not None and self.codec not in CODECS:
+            raise UsageError(f"there is no codec {self.codec!r}; choose from {', '.join(CODECS)}")
+        if not self.target and not CODECS[self.codec_name].lossless:
+            raise UsageError(f"{self.codec} is a lossy codec; give `prd=`, `cf=` or `max_error=` above 0")
+        if self.layout is not None and self.layout not in LAYOUTS:
+            raise UsageError(f"there is no layout {self.layout!r}; choose from {', '.join(LAYOUTS)}")
+        if self.layout is not None and not CODECS[self.codec_name].takes_layout:
+            names = ", ".join(name for name, entry in CODECS.items() if entry.takes_layout)
+            raise UsageError(f"`layout=` goes with an image codec; give `codec=` with one of {names}")
+
+    def choosing(self, exact: Selection, lossy: Selection) -> Coding:
+        """Return a copy with the channels that the user named to stay exact, and to lose precision."""
+        return replace(self, exact=_listed(exact), lossy=_listed(lossy))
+
+    @property
+    def target(self) -> dict[str, float]:
+        """The one bound asked for, or nothing for lossless."""
+        bounds = {"prd": self.prd, "cf": self.cf, "max_error": self.max_error}
+        return {name: float(value) for name, value in bounds.items() if value}
+
+    @property
+    def codec_name(self) -> str:
+        return self.codec or ("transform" if self.prd or self.cf else "predictive")
+
+
+def _listed(names: Any) -> list[Any]:
+    return (
+        [] if names is None else list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    )

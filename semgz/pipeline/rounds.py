@@ -1,0 +1,171 @@
+"""Encoding lossy tracks again and again, with each chunk's latest result kept in a scratch file.
+
+A large correction encodes every chunk again. A small one changes only a few, each by no more than about 5%, so a long
+recording costs little more than one pass and its error stays even.
+"""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from semgz.base.progress import Progress
+from semgz.base.threads import ordered_map
+from semgz.container.schema import Chunk
+from semgz.model.channels import Array, Samples
+from semgz.pipeline.lossy_chunks import Attempt, LossyBlock
+from semgz.pipeline.options import Coding
+from semgz.pipeline.survey import Profile
+from semgz.pipeline.tracks import TrackPlan
+
+_LARGEST_UNEVENNESS = 0.05
+_PILOT_FROM = 6
+"""Chunks in a track, from which a few are tried first."""
+_PILOT_SHARE = 10
+_PILOT_ROUNDS = 4
+_USUAL_SLOPE = 1.7
+_COARSEST = 64.0
+"""The largest error worth aiming at, in standard deviations."""
+_WIDEST_SPREAD = 3.0
+"""The most by which a channel's aim may pass the median's. One that its neighbours predict barely answers to its aim,
+which would otherwise rise until its error turned erratic."""
+TELLING_CHANGE = 0.03
+"""A smaller change in the log of an aim is lost in the quantiser's own noise."""
+_SLOPE_LIMITS = (0.5, 8.0)
+_GOLDEN_SHARE = 0.618
+"""Stepping round a track by this share of it comes back to the same chunk as late as can be."""
+
+
+@dataclass(frozen=True)
+class SpooledAttempt:
+    """One chunk's latest attempt, with the chunk's bytes moved to the scratch file."""
+
+    aims: Array
+    attempt: Attempt
+    offset: int
+    sizes: tuple[int, int, int]
+
+    @property
+    def size(self) -> int:
+        return sum(self.sizes)
+
+
+@dataclass
+class LossyTrack:
+    """A track under rate control: each chunk's latest attempt, and how its errors answer to its aims."""
+
+    plan: TrackPlan
+    profiles: list[Profile]
+    results: dict[int, SpooledAttempt] = field(default_factory=dict)
+    """By the chunk's place in the track."""
+
+    def __post_init__(self) -> None:
+        self.energies = np.array([profile.energy for profile in self.profiles])
+        self.deviations = np.sqrt(self.energies / [profile.count for profile in self.profiles])
+        self.slopes = np.full(len(self.profiles), _USUAL_SLOPE)
+        """Of each channel's log squared error against the log of its aim."""
+        self.memos: list[dict[str, Any]] = [{} for _ in self.plan.spans]
+        self.turn = 0
+
+    def squared_errors(self, places: Sequence[int] | None = None) -> Array:
+        """Return each channel's squared error in some chunks, or the whole track's as the chunks tried suggest."""
+        sums = np.sum([self.results[place].attempt.squared_errors for place in places or self.results], axis=0)
+        return np.asarray(sums if places else sums * self._coverage())
+
+    def log_ratios(self) -> Array:
+        """Return the logarithm of (PRD / 100)² for each channel."""
+        return np.log(np.maximum(self.squared_errors() / self.energies, 1e-60))
+
+    def size(self) -> float:
+        return sum(result.size for result in self.results.values()) * self._coverage()
+
+    def _coverage(self) -> float:
+        spans = self.plan.spans
+        return spans[-1][1] / sum(spans[place][1] - spans[place][0] for place in self.results)
+
+
+class Rounds:
+    """Encodes chunks at given aims. An *aim* is the RMS error asked of the codec, for one channel of one chunk."""
+
+    def __init__(self, samples: Samples, coding: Coding, spool: BinaryIO, threads: int, progress: Progress) -> None:
+        self._samples, self._coding, self._spool = samples, coding, spool
+        self._threads, self._progress = threads, progress
+        self._passes = 0
+
+    def begin(self, tracks: Sequence[LossyTrack], share: float) -> int:
+        """Encode a short track, or a pilot of a few chunks of a long one, aiming at a share of each deviation.
+
+        Returns how many rounds to run on the pilot before `complete`.
+        """
+        jobs = []
+        for track in tracks:
+            count = len(track.plan.spans)
+            tried = count if count < _PILOT_FROM else max(count // _PILOT_SHARE, 2)
+            jobs += [(track, (2 * i + 1) * count // (2 * tried), share * track.deviations) for i in range(tried)]
+        self._run(jobs)
+        return _PILOT_ROUNDS if any(len(track.results) < len(track.plan.spans) for track in tracks) else 0
+
+    def complete(self, tracks: Sequence[LossyTrack]) -> None:
+        """Encode the chunks that the pilot left out, at its aims."""
+        jobs = []
+        for track in tracks:
+            aims = np.mean([result.aims for result in track.results.values()], axis=0)
+            jobs += [(track, place, aims) for place in range(len(track.plan.spans)) if place not in track.results]
+        self._run(jobs)
+
+    def adjust(self, changes: Sequence[tuple[LossyTrack, Array]]) -> None:
+        """Move each track's errors as if all its aims were multiplied by `exp(change)`, and learn the slopes."""
+        jobs, before = [], [track.log_ratios() for track, _ in changes]
+        for track, change in changes:
+            places = self._next_places(track, float(np.abs(change).max()))
+            shares = track.squared_errors(places) / np.maximum(track.squared_errors(list(track.results)), 1e-300)
+            reach = np.maximum(np.abs(change), 2 * _LARGEST_UNEVENNESS)
+            factors = np.exp(np.clip(change / np.maximum(shares, 1e-9), -reach, reach))
+            for place in places:
+                shares = track.results[place].aims * factors / track.deviations
+                coarsest = min(_COARSEST, _WIDEST_SPREAD * float(np.median(shares)))
+                jobs.append((track, place, np.minimum(shares, coarsest) * track.deviations))
+        self._run(jobs)
+        for (track, change), old in zip(changes, before, strict=True):
+            telling = np.abs(change) > TELLING_CHANGE
+            seen = (track.log_ratios() - old)[telling] / change[telling]
+            track.slopes[telling] = np.sqrt(track.slopes[telling] * np.clip(seen, *_SLOPE_LIMITS))
+
+    def chunks(self, track: LossyTrack) -> Iterator[Chunk]:
+        for _, result in sorted(track.results.items()):
+            self._spool.seek(result.offset)
+            grids, bitstream, residual = map(self._spool.read, result.sizes)
+            yield replace(result.attempt.chunk, grids=grids, bitstream=bitstream, residual=residual)
+
+    def _next_places(self, track: LossyTrack, change: float) -> list[int]:
+        """Choose the chunks to encode again: enough to carry the change, spread over the track, others each time."""
+        places = sorted(track.results)
+        count = min(max(math.ceil(len(places) * change / _LARGEST_UNEVENNESS), 1), len(places))
+        track.turn += 1
+        first = int(track.turn * _GOLDEN_SHARE * len(places))
+        return sorted(places[(first + i * len(places) // count) % len(places)] for i in range(count))
+
+    def _run(self, jobs: list[tuple[LossyTrack, int, Array]]) -> None:
+        def encode(job: tuple[LossyTrack, int, Array, list[Array]]) -> Attempt:
+            track, place, aims, columns = job
+            channels = [self._samples.channels[index] for index in track.plan.channels]
+            return LossyBlock(channels, columns, self._coding).aim_at(aims, track.memos[place])
+
+        self._passes += bool(jobs)
+        stage = f"coding, pass {self._passes}"
+        self._progress(stage, 0, len(jobs))
+        loaded = ((*job, self._samples.columns(job[0].plan.channels, *job[0].plan.spans[job[1]])) for job in jobs)
+        for done, attempt in enumerate(ordered_map(encode, loaded, self._threads)):
+            (track, place, aims), chunk = jobs[done], attempt.chunk
+            offset = self._spool.seek(0, io.SEEK_END)
+            self._spool.write(chunk.payload)
+            bare = replace(attempt, chunk=replace(chunk, grids=b"", bitstream=b"", residual=b""))
+            track.results[place] = SpooledAttempt(
+                aims, bare, offset, (len(chunk.grids), len(chunk.bitstream), len(chunk.residual))
+            )
+            self._progress(stage, done + 1, len(jobs))

@@ -1,0 +1,154 @@
+"""Rebuilding a source's files from an archive: onto disk, into a scratch folder, or against the originals."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from semgz import formats
+from semgz.base.errors import ArchiveError, MalformedError
+from semgz.base.hashing import sha256
+from semgz.base.progress import Progress
+from semgz.base.scratch import scratch_folder
+from semgz.container.reader import ArchiveReader
+from semgz.container.schema import Origin
+from semgz.formats.contract import ReadOptions, Source
+from semgz.model.channels import Array, Samples
+from semgz.reading.sources import open_source
+
+REDEFLATED = "deflated"
+"""The skeleton whose bytes depend on the machine's zlib. Its content does not."""
+_LARGEST_TEMPORARY = 64 << 20
+"""Larger copies go beside the output, since the system's temporary folder may be memory."""
+_GROWTH_LIMIT = 64
+"""How many times its source's size a restored file may be: lossy numbers can be longer, and streams deflate worse."""
+
+
+class Counted:
+    """Samples that report how many of them have been read."""
+
+    def __init__(self, samples: Samples, stage: str, progress: Progress) -> None:
+        self.channels, self._samples, self._stage, self._progress = samples.channels, samples, stage, progress
+        self._done, self._total = 0, sum(channel.n_samples for channel in samples.channels)
+
+    def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
+        self._progress(self._stage, min(self._done, self._total), self._total)
+        columns = self._samples.columns(indices, start, stop)
+        self._done += sum(map(len, columns))
+        return columns
+
+
+def rebuild_source(reader: ArchiveReader, samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
+    """Write the source's files, one to each output, from the archive's skeleton and `samples`."""
+    origin = cast(Origin, reader.origin)
+    if origin.skeleton not in formats.REBUILDERS:
+        problem = f"its source is stored as a {origin.skeleton!r} skeleton"
+        raise reader.storage.error("unknown-skeleton", "/skeleton", problem, "upgrade semgz")
+    limits = [_GROWTH_LIMIT * file.size + (1 << 20) for file in origin.files]
+    bounded = [cast(BinaryIO, _Bounded(output, limit)) for output, limit in zip(outputs, limits, strict=True)]
+    try:
+        formats.rebuilder(origin.skeleton)(reader.skeleton(), samples, bounded, scratch)
+    except MalformedError as error:
+        raise reader.storage.error("malformed", "/skeleton", f"/skeleton breaks the format: {error}") from error
+
+
+@contextmanager
+def _rebuilt_files(reader: ArchiveReader, samples: Samples, scratch: Path | None) -> Iterator[list[Path]]:
+    """Rebuild the source's files under their own names, in a folder that goes afterwards."""
+    files = cast(Origin, reader.origin).files
+    large = sum(file.size for file in files) > _LARGEST_TEMPORARY
+    with scratch_folder(scratch if large else None) as folder:
+        paths = [folder / file.name for file in files]
+        with ExitStack() as stack:
+            for path in paths:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            rebuild_source(reader, samples, [stack.enter_context(path.open("xb")) for path in paths], scratch)
+        yield paths
+
+
+def read_options(reader: ArchiveReader, scratch: Path | None) -> ReadOptions:
+    """Return the options under which the source, or a rebuilt copy, reads as it did when it was packed."""
+    stored = reader.origin.options if reader.origin else {}
+    return ReadOptions(
+        separator=stored.get("separator"),
+        decimal=stored.get("decimal"),
+        encoding=stored.get("encoding"),
+        scratch=scratch,
+    )
+
+
+@contextmanager
+def open_rebuilt(reader: ArchiveReader, samples: Samples, scratch: Path | None) -> Iterator[Source]:
+    """Rebuild the source in a scratch folder, and open that copy as any source is opened."""
+    with (
+        _rebuilt_files(reader, samples, scratch) as paths,
+        open_source(paths[0], read_options(reader, scratch)) as copy,
+    ):
+        yield copy
+
+
+def first_differences(
+    reader: ArchiveReader, samples: Samples, paths: Sequence[Path], scratch: Path | None
+) -> list[int | None]:
+    """Return, for each file, the first byte at which the rebuilt one differs from it, or None. Nothing is written."""
+    with ExitStack() as stack:
+        comparers = [_Comparer(stack.enter_context(path.open("rb"))) for path in paths]
+        rebuild_source(reader, samples, cast(list[BinaryIO], comparers), scratch)
+        return [comparer.first_difference() for comparer in comparers]
+
+
+def hash_mismatches(reader: ArchiveReader, files: Sequence[BinaryIO]) -> Iterator[ArchiveError]:
+    """Yield an error for each rebuilt file that should have its source's SHA-256 and has not."""
+    if reader.origin and reader.origin.fidelity == "bytes" and not reader.losses:
+        for stored, file in zip(reader.origin.files, files, strict=True):
+            if sha256(file) != stored.sha256:
+                problem = f"the restored {stored.name} does not have its source's SHA-256"
+                yield reader.storage.error("restore-mismatch", stored.name, problem)
+
+
+class _Bounded:
+    """An output with a size limit, so that a wrong skeleton cannot fill the disk."""
+
+    def __init__(self, output: BinaryIO, limit: int) -> None:
+        self._output, self._limit, self._position, self._written = output, limit, 0, 0
+
+    def seek(self, offset: int) -> int:
+        self._position = offset
+        self._check()
+        return self._output.seek(offset)
+
+    def write(self, data: Any) -> int:
+        size = memoryview(data).nbytes
+        self._position, self._written = self._position + size, self._written + size
+        self._check()
+        return self._output.write(data)
+
+    def _check(self) -> None:
+        if not 0 <= self._position <= self._limit or self._written > self._limit:
+            raise MalformedError("it gives a file far larger than its source")
+
+
+class _Comparer:
+    """An output that only compares. Each byte is written once, so a full count means that all were seen."""
+
+    def __init__(self, original: BinaryIO) -> None:
+        self._original, self._count, self._differences = original, 0, list[int]()
+
+    def seek(self, offset: int) -> int:
+        return self._original.seek(offset)
+
+    def write(self, data: Any) -> int:
+        given, start = bytes(data), self._original.tell()
+        found = self._original.read(len(given))
+        if found != given and (not self._differences or start < self._differences[-1]):
+            pairs = enumerate(zip(found, given, strict=False))
+            self._differences.append(start + next((at for at, (a, b) in pairs if a != b), len(found)))
+        self._count += len(given)
+        return len(given)
+
+    def first_difference(self) -> int | None:
+        size = self._original.seek(0, io.SEEK_END)
+        return min(self._differences, default=None if self._count == size else min(self._count, size))

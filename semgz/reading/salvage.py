@@ -1,0 +1,49 @@
+"""Keeping count of what a damaged archive has lost."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+
+from semgz.base.errors import ArchiveError
+from semgz.base.files import atomic_file
+from semgz.base.spreadsheets import inert_text
+from semgz.container.reader import ArchiveReader
+
+
+class Salvage:
+    """Collects the chunks that fail while a damaged archive is unpacked, and reports them."""
+
+    def __init__(self, reader: ArchiveReader, warn: Callable[[str], None]) -> None:
+        self._reader, self._warn = reader, warn
+        self.lost: set[int] = set()
+        self.skeleton_whole = not any(reader.damaged_parts())
+        if not self.skeleton_whole:
+            warn(f"{reader.storage.name}: the source's headers and text are damaged, so only its samples can be saved")
+
+    def note(self, chunk: int, error: ArchiveError) -> None:
+        self.lost.add(chunk)
+
+    def write_gaps(self, output: Path) -> list[Path]:
+        """List the gaps beside the output, since a format of integers has no way to mark them."""
+        if not self.lost:
+            return []
+        text = io.StringIO()
+        table = csv.writer(text)
+        table.writerow(["channel", "first_sample", "stop_sample", "start_s", "stop_s"])
+        for chunk in sorted(self.lost):
+            indices, start, stop = self._reader.chunk_span(chunk)
+            for channel in (self._reader.channels[index] for index in indices):
+                seconds = [start / channel.rate, stop / channel.rate] if channel.rate else ["", ""]
+                table.writerow([inert_text(channel.name), start, stop, *seconds])
+        names = (output.with_name(f"{output.name}.gaps{f'-{n}' if n > 1 else ''}.csv") for n in count(1))
+        path = next(name for name in names if not name.exists())
+        with atomic_file(path, force=False) as file:
+            file.write(text.getvalue().encode())
+        for chunk in sorted(self.lost):
+            remedy = f"it is filled with NaN, or with 0 in a format of integers, and listed in {path.name}"
+            self._warn(str(self._reader.chunk_error("checksum", chunk, "is lost", remedy)))
+        return [path]

@@ -1,0 +1,129 @@
+"""`info`: a summary of an archive, made without decoding any samples."""
+
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from typing import Any, BinaryIO, Literal
+
+from semgz.base.errors import MalformedError
+from semgz.base.files import PathLike
+from semgz.base.public import public
+from semgz.codecs import CODECS
+from semgz.container.reader import ArchiveReader
+from semgz.model.channels import raw_bytes
+
+
+@public
+@dataclass(frozen=True, kw_only=True)
+class ChannelInfo:
+    """One channel of an archive: what it is, how it is coded, and what it lost."""
+
+    name: str
+    unit: str | None
+    rate: float | None
+    n_samples: int
+    dtype: str
+    kind: str
+    codec: str | None
+    """None for a channel with no samples."""
+    lossy: bool
+    prd: float
+    """In percent."""
+    max_error: float
+    """In the channel's unit."""
+
+
+@public
+@dataclass(frozen=True, kw_only=True)
+class Info:
+    """A summary of an archive. `info` gives it, and so do `pack` and `write` for the archive that they wrote."""
+
+    archive: str
+    format_version: str
+    writer: str
+    archive_bytes: int
+    source_format: str | None
+    """None for an archive that was written from a `Recording`."""
+    source_files: tuple[dict[str, Any], ...]
+    """The `name`, `size` and `sha256` of each."""
+    source_bytes: int | None
+    fidelity: Literal["bytes", "content", "samples", "bounded"]
+    """What comes back: the source byte for byte; the same variables, attributes, types and shapes; the samples
+    exactly, where there was no source file; or everything exactly but the samples of the lossy channels."""
+    target: dict[str, float]
+    """The `prd`, `cf` or `max_error` that was asked for, if any."""
+    cf: float | None
+    """In percent, counting the whole file."""
+    bits_per_sample: float | None
+    worst_prd: float
+    codecs: tuple[str, ...]
+    layouts: tuple[str, ...]
+    residual_bytes: int
+    """In the layer that takes over where a codec cannot meet the bound."""
+    channels: tuple[ChannelInfo, ...]
+    side_info: tuple[dict[str, Any], ...] = ()
+    """For each chunk that has any, decoded. Only on request."""
+    warnings: tuple[str, ...] = ()
+    """From packing, in the report of `pack` and `write`."""
+
+    @property
+    def lossy_channels(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels if channel.lossy)
+
+
+def info(archive: PathLike | BinaryIO, *, side_info: bool = False) -> Info:
+    """Describe an archive. With `side_info`, also decode the published coders' side information."""
+    with closing(ArchiveReader(archive)) as reader:
+        return describe(reader, side_info)
+
+
+def describe(reader: ArchiveReader, side_info: bool = False) -> Info:
+    origin, size = reader.origin, reader.storage.size
+    samples = sum(channel.n_samples for channel in reader.channels)
+    channels = tuple(_channel_info(reader, index) for index in range(len(reader.channels)))
+    return Info(
+        archive=reader.storage.name,
+        format_version=".".join(map(str, reader.storage.version)),
+        writer=reader.writer,
+        archive_bytes=size,
+        source_format=origin.format if origin else None,
+        source_files=tuple(map(asdict, origin.files)) if origin else (),
+        source_bytes=sum(file.size for file in origin.files) if origin else None,
+        fidelity="bounded" if reader.losses else origin.fidelity if origin else "samples",
+        target=reader.target,
+        cf=100 * (1 - size / raw_bytes(reader.channels)) if samples else None,
+        bits_per_sample=8 * size / samples if samples else None,
+        worst_prd=max((channel.prd for channel in channels), default=0.0),
+        codecs=tuple(dict.fromkeys(map(reader.codec, range(len(reader.chunk_rows))))),
+        layouts=tuple(dict.fromkeys(side.layout for side in reader.sides.values() if side.layout)),
+        residual_bytes=int(reader.chunk_rows["residual_size"].sum()),
+        channels=channels,
+        side_info=tuple(_side_info(reader, index) for index in reader.sides) if side_info else (),
+    )
+
+
+def _channel_info(reader: ArchiveReader, index: int) -> ChannelInfo:
+    channel, loss = reader.channels[index], reader.losses.get(index)
+    chunks = reader.tracks[reader.track_of[index]].chunks
+    return ChannelInfo(
+        name=channel.name,
+        unit=channel.unit,
+        rate=channel.rate,
+        n_samples=channel.n_samples,
+        dtype=channel.dtype.name,
+        kind=channel.kind,
+        codec=reader.codec(chunks[0]) if chunks else None,
+        lossy=loss is not None,
+        prd=loss.prd if loss else 0.0,
+        max_error=loss.max_error if loss else 0.0,
+    )
+
+
+def _side_info(reader: ArchiveReader, index: int) -> dict[str, Any]:
+    (indices, start, stop), side, codec = reader.chunk_span(index), reader.sides[index], reader.codec(index)
+    names = [reader.channels[channel].name for channel in indices]
+    fields = {"chunk": index, "channels": names, "start": start, "sample_count": stop - start, "codec": codec}
+    fields |= {name: value for name, value in asdict(side).items() if value and not isinstance(value, bytes)}
+    try:
+        return fields | (CODECS[codec].load().explain(side, (len(indices), stop - start)) if codec in CODECS else {})
+    except MalformedError as error:
+        raise reader.chunk_error("malformed", index, f"has invalid side information: {error}") from error

@@ -1,0 +1,119 @@
+"""Loss touches only signals."""
+
+import numpy as np
+import pytest
+
+import semgz
+from semgz.pipeline.survey import kind_by_name
+from tests.archives import read, write, write_table
+from tests.signals import counts
+
+N = 4000
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("Time", "time"),
+        ("EMG_Timestamp_Unix", "time"),
+        ("elapsedTime", "time"),
+        ("Sub Frame", "counter"),
+        ("Sample Index", "counter"),
+        ("nSeq", "counter"),
+        ("EMG trigger", "label"),
+        ("restimulus", "label"),
+        ("sEMG3", "emg"),
+        ("Trigno sensor 1: EMG 1 (mV)", "emg"),
+        ("leftEMG", "emg"),
+        ("Sample 1 biceps", "signal"),
+        ("Extensor indicis", "signal"),
+        ("Trigno 4", "signal"),
+    ],
+)
+def test_names_tell_kinds(name, kind):
+    assert kind_by_name(semgz.Channel(name=name, n_samples=0, dtype=np.dtype("f8"))) == kind
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        np.arange(N) / 2000,
+        np.cumsum(np.random.default_rng(0).integers(0, 9, N)),
+        np.arange(N) % 256,
+        np.arange(N) % 4,
+        np.arange(N) % 1500 * 0.01,
+        np.random.default_rng(0).integers(0, 2, N),
+        np.random.default_rng(0).integers(1, 41, N),
+        np.random.default_rng(0).choice([0, 0.5, 128, 255], N),
+        np.repeat(np.random.default_rng(0).integers(0, 50, 20), N // 20),
+        np.where(np.arange(N) % 400 == 7, np.arange(N) // 400 + 1, 0),
+        np.where(np.arange(N) % 400 == 7, np.arange(N) * 7 % 11, np.nan),
+    ],
+    ids=[
+        "time",
+        "bursty time",
+        "counter",
+        "subframe",
+        "restarts",
+        "bits",
+        "shuffled classes",
+        "port",
+        "labels",
+        "pulses",
+        "sparse markers",
+    ],
+)
+def test_unnamed_times_counters_and_labels_stay_exact(tmp_path, column):
+    x = np.column_stack([counts(N), column])
+    assert write(tmp_path / "a.semgz", x, prd=20).lossy_channels == ("ch1",)
+    assert np.array_equal(read(tmp_path / "a.semgz")[:, 1], column, equal_nan=True)
+
+
+def test_faint_8_bit_emg_is_still_a_signal(tmp_path):
+    assert write(tmp_path / "a.semgz", counts(30_000, amplitude=8, dtype="i1"), prd=30).lossy_channels == ("ch1",)
+
+
+def test_where_the_file_says_which_channels_are_emg_only_those_lose(tmp_path):
+    report = write(tmp_path / "a.semgz", counts(N, 3), names=["EMG 1", "force", "EMG 2"], prd=10)
+    assert report.lossy_channels == ("EMG 1", "EMG 2")
+
+
+@pytest.mark.parametrize("exact", ["b", ["b"], [1], ["1"]])
+def test_a_channel_named_by_exact_stays_exact(tmp_path, exact):
+    x = counts(N, 3)
+    assert write(tmp_path / "a.semgz", x, names=["a", "b", "c"], prd=10, exact=exact).lossy_channels == ("a", "c")
+    assert np.array_equal(read(tmp_path / "a.semgz")[:, 1], x[:, 1])
+
+
+def test_a_channel_named_by_lossy_may_lose_too(tmp_path):
+    names = ["EMG RMS", "biceps", "triceps", "force"]
+    report = write(tmp_path / "a.semgz", counts(N, 4), names=names, prd=10, lossy="biceps, triceps")
+    assert report.lossy_channels == ("EMG RMS", "biceps", "triceps")
+
+
+def test_a_force_beside_voltages_stays_exact(tmp_path):
+    recording = semgz.Recording.from_array(counts(N, 3), 2000, unit=["µV", "N", None])
+    assert semgz.write(tmp_path / "a.semgz", recording, prd=10).lossy_channels == ("ch1", "ch3")
+
+
+def test_markers_that_use_up_the_prd_are_warned_of(tmp_path):
+    x = counts(N, amplitude=30)
+    assert not write(tmp_path / "a.semgz", x, prd=5).warnings
+    x[100:3000:50] = -9999
+    assert "a few extreme samples" in write(tmp_path / "a.semgz", x, prd=5).warnings[0]
+
+
+def test_a_misspelt_exact_is_refused(tmp_path):
+    with pytest.raises(semgz.UsageError, match=r"no channel 'bicep'.*'biceps'"):
+        write(tmp_path / "a.semgz", counts(N), names=["biceps"], prd=10, exact=["bicep"])
+
+
+def test_a_lossy_table_differs_only_in_its_signals_values(tmp_path):
+    source = write_table(tmp_path / "trial.csv")
+    assert semgz.pack(source, prd=10).lossy_channels == ("biceps", "triceps")
+    (restored,) = semgz.unpack(tmp_path / "trial.csv.semgz", tmp_path / "back.csv")
+    before, after = ([line.split(",") for line in path.read_text().splitlines()] for path in (source, restored))
+    assert after[0] == before[0]
+    assert [(row[0], row[3]) for row in after] == [(row[0], row[3]) for row in before]
+    assert {len(row[1].partition(".")[2]) for row in after[1:]} == {6}
+    assert np.array_equal(np.array(after[1:], float), read(tmp_path / "trial.csv.semgz"))
