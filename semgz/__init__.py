@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from semgz.operations.pack import pack, write
     from semgz.plotting.plot import plot
     from semgz.reading.archive import Archive, open
+    from semgz.reading.loading import read
     from semgz.reading.recording import Recording
-    from semgz.reading.sources import read
     from semgz.reading.summary import ChannelInfo, Info, info
 
 __all__ = [
@@ -64,7 +64,7 @@ _HOMES = {
     "plotting.plot": ("plot",),
     "reading.archive": ("Archive", "open"),
     "reading.recording": ("Recording",),
-    "reading.sources": ("read",),
+    "reading.loading": ("read",),
     "reading.summary": ("ChannelInfo", "Info", "info"),
 }
 

@@ -50,7 +50,8 @@ def unpack(
         progress: Called with a stage's name, the work done and the work in all.
         warn: Called with each thing that a conversion or a salvage changed.
     """
-    from semgz.operations.unpack import Part, names_folder, unpack_archive
+    from semgz.operations.outputs import names_folder
+    from semgz.operations.unpack import Part, unpack_archive
 
     check_number("start", start, zero=True)
     check_number("stop", stop)

@@ -5,15 +5,15 @@ import re
 _FLAGS = {"archive": "-o", "target": "-o", "output": "-o", "codecs": "--codec"} | {
     keyword: f"--{keyword.replace('_', '-')}"
     for keyword in (
-        *("rate", "bits", "separator", "decimal", "encoding"),
-        *("prd", "cf", "max_error", "codec", "layout", "exact", "lossy"),
+        *("rate", "bits", "separator", "decimal", "encoding", "names", "unit", "transpose", "dtype", "columns"),
+        *("local_prd", "prd", "cf", "max_error", "codec", "layout", "exact", "lossy", "chunk", "parity"),
         *("channels", "start", "stop", "against", "salvage", "force", "threads", "jobs", "scheduler"),
     )
 }
 """Only these are rewritten, so that a user's own text in a message stays as it is."""
 _ARGUMENT = rf"({'|'.join(_FLAGS)})=([^`]*?)"
 _KEYWORD = re.compile(rf"`{_ARGUMENT}`")
-_CALL = re.compile(rf"`semgz\.(pack|unpack|verify|migrate)(?:\({_ARGUMENT}\))?`")
+_CALL = re.compile(rf"`semgz\.(pack|unpack|verify|migrate|repair|edit|info)(?:\({_ARGUMENT}\))?`")
 
 
 def with_flags(message: str) -> str:
@@ -25,5 +25,7 @@ def with_flags(message: str) -> str:
 def _flag(keyword: str, value: str) -> str:
     if value in ("", "True"):
         return _FLAGS[keyword]
-    safe_in_a_shell = re.fullmatch(r"'([\w,.+-]+)'", value)
+    if value == "False":
+        return _FLAGS[keyword].replace("--", "--no-")
+    safe_in_a_shell = re.fullmatch(r"'([\w,.=+-]+)'", value)
     return f"{_FLAGS[keyword]} {safe_in_a_shell[1] if safe_in_a_shell else value}"

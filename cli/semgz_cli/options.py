@@ -20,7 +20,7 @@ def option(names: str, metavar: str, text: str, panel: str | None = None, **sett
 
 
 def flag(names: str, text: str, panel: str | None = None) -> Any:
-    return Option(*names.split(), help=text, rich_help_panel=panel)
+    return Option(*names.split(), help=text, rich_help_panel=panel, show_default=False)
 
 
 def percent(name: str, text: str, panel: str | None = None) -> Any:
@@ -46,6 +46,22 @@ Separator = Annotated[
 Decimal = Annotated[str | None, option("--decimal", "MARK", "A text file's decimal mark: a point or a comma.", SOURCE)]
 Encoding = Annotated[str | None, option("--encoding", "NAME", "A text file's encoding, such as cp1252.", SOURCE)]
 
+Names = Annotated[str | None, option("--names", "A,B,...", "A name for each channel.", SOURCE)]
+Unit = Annotated[
+    list[str] | None,
+    option("--unit", "[CHANNEL=]UNIT", "Of the signals that have none, or of one channel. May be repeated.", SOURCE),
+]
+Transpose = Annotated[
+    bool | None, flag("--transpose/--no-transpose", "Whether a table has a row for each channel.", SOURCE)
+]
+Dtype = Annotated[
+    str | None, option("--dtype", "TYPE", "For a file of bare samples: such as int16 or float32.", SOURCE)
+]
+Columns = Annotated[int | None, option("--columns", "N", "For a file of bare samples: its channels.", SOURCE)]
+
+LocalPrd = Annotated[
+    float | None, percent("--local-prd", "The largest PRD in the EMG band, in any second of any channel.", LOSS)
+]
 Prd = Annotated[float | None, percent("--prd", "The largest PRD on any channel.", LOSS)]
 Cf = Annotated[float | None, percent("--cf", "The compression factor of the whole archive.", LOSS)]
 MaxError = Annotated[
@@ -75,6 +91,10 @@ Channels = Annotated[list[str] | None, option("--channels", "A,B", "Only these, 
 Start = Annotated[float | None, option("--start", "S", "Only from this second.", PART)]
 Stop = Annotated[float | None, option("--stop", "S", "Only up to this second.", PART)]
 
+Chunk = Annotated[
+    int | None, option("--chunk", "SAMPLES", "Shorter chunks read quicker at random, such as 2048.", OUTPUT)
+]
+Parity = Annotated[float | None, percent("--parity", "Room for `semgz repair` to undo damage, such as 5.", OUTPUT)]
 Threads = Annotated[int | None, option("--threads", "N", "By default, one for each core, up to 8.", WORK)]
 Force = Annotated[bool, flag("--force -f", "Replace an output that exists.", OUTPUT)]
 Json = Annotated[bool, flag("--json", "Print JSON, one line for each result.", OUTPUT)]

@@ -14,7 +14,12 @@ _FIDELITY = {
     "samples": "holds its samples exactly",
     "bounded": "is lossy: it restores exactly but for the samples of the lossy channels",
 }
-_TARGETS = {"prd": "a PRD of at most {:g}%", "cf": "a CF of {:g}%", "max_error": "an error of at most {:g}"}
+_TARGETS = {
+    "local_prd": "a PRD of at most {:g}% in the EMG band, in every second",
+    "prd": "a PRD of at most {:g}%",
+    "cf": "a CF of {:g}%",
+    "max_error": "an error of at most {:g}",
+}
 
 
 def packed(report: semgz.Info) -> None:

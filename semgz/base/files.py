@@ -159,3 +159,16 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def fingerprints(paths: Sequence[Path]) -> list[tuple[int, ...] | None]:
+    """Return something of each file that changes when it is written to."""
+
+    def fingerprint(path: Path) -> tuple[int, ...] | None:
+        try:
+            status = path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    return list(map(fingerprint, paths))

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import PurePath
+from pathlib import PurePosixPath
 from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
@@ -21,10 +21,9 @@ from semgz.container import schema
 from semgz.container.schema import Chunk, Loss, Origin, SourceFile
 from semgz.container.storage import Storage
 from semgz.entropy.fields import unsqueeze
-from semgz.model.channels import KINDS, Annotation, Array, Channel, Details
+from semgz.model.channels import KINDS, RATE_ORIGINS, Annotation, Array, Channel, Details
 
 _Value = TypeVar("_Value")
-_SALVAGE = "restore the archive from a copy, or save the rest with `semgz.unpack(salvage=True)`"
 
 
 @dataclass(frozen=True)
@@ -40,11 +39,9 @@ class Track:
 class ArchiveReader:
     """An archive's manifest and tables, read at once, and its chunks and skeleton parts on demand."""
 
-    def __init__(self, source: PathLike | BinaryIO, *, allow_cut: bool = False) -> None:
-        self.storage = storage = Storage(source)
+    def __init__(self, source: PathLike | BinaryIO, *, lenient: bool = False) -> None:
+        self.storage = storage = Storage(source, lenient=lenient)
         try:
-            if storage.size < storage.declared_size and not allow_cut:
-                raise self.cut_error()
             with self._parsing("manifest"):
                 self._read_manifest()
             with self._parsing("channels"):
@@ -59,10 +56,6 @@ class ArchiveReader:
 
     def close(self) -> None:
         self.storage.close()
-
-    def cut_error(self) -> ArchiveError:
-        problem = f"is cut short, at {self.storage.size:,} of {self.storage.declared_size:,} bytes"
-        return self.storage.error("truncated", "/", problem, _SALVAGE)
 
     def chunk(self, index: int) -> Chunk:
         """Read a chunk, and check its CRC."""
@@ -84,13 +77,18 @@ class ArchiveReader:
         position = int(np.searchsorted(track.chunks, index))
         return track.channels, int(track.starts[position]), int(track.starts[position + 1])
 
-    def chunk_error(self, code: str, index: int, problem: str, remedy: str = _SALVAGE) -> ArchiveError:
+    def chunk_error(self, code: str, index: int, problem: str, remedy: str | None = None) -> ArchiveError:
         """Make an error that names a chunk's channels and seconds."""
         indices, start, stop = self.chunk_span(index)
         names, rate = [self.channels[i].name for i in indices], self.channels[indices[0]].rate
         listed = ", ".join(names) if len(names) <= 8 else f"the {len(names)} channels {names[0]} to {names[-1]}"
         when = f"{start / rate:.3f} s to {stop / rate:.3f} s" if rate else f"samples {start} to {stop}"
-        return self.storage.error(code, f"/chunks/{index}", f"chunk {index} ({listed}; {when}) {problem}", remedy)
+        return self.storage.error(
+            code,
+            f"/chunks/{index}",
+            f"chunk {index} ({listed}; {when}) {problem}",
+            remedy or self.storage.salvage_remedy,
+        )
 
     def skeleton(self) -> Iterator[bytes]:
         return (self.part(index) for index in range(self._has_details, len(self._parts)))
@@ -108,7 +106,7 @@ class ArchiveReader:
         data = self.storage.read_at(self.storage.extents["skeleton"].offset + offset, size)
         if len(data) != size or zlib.crc32(data) != crc:
             problem = f"part {index} of /skeleton (the source's headers and text) fails its checksum"
-            raise self.storage.error("checksum", f"/skeleton/{index}", problem, _SALVAGE)
+            raise self.storage.error("checksum", f"/skeleton/{index}", problem, self.storage.salvage_remedy)
         with self._parsing("skeleton"):
             return unsqueeze(data, limits.MAX_PART_BYTES)
 
@@ -148,12 +146,8 @@ class ArchiveReader:
             raise self.storage.error("limit", f"/{name}", problem, "semgz did not write this archive")
 
     def _bytes(self, name: str, crc: int | None = None) -> bytes:
-        extent = self.storage.extents[name]
-        self._check_limit(name, "bytes", extent.size, limits.MAX_PART_BYTES)
-        data = self.storage.read_at(extent.offset, extent.size)
-        if len(data) != extent.size or zlib.crc32(data) != (self._sums[name] if crc is None else crc):
-            raise self.storage.error("checksum", f"/{name}", f"/{name} fails its checksum")
-        return data
+        self._check_limit(name, "bytes", self.storage.extents[name].size, limits.MAX_PART_BYTES)
+        return self.storage.checked_bytes(name, self._sums[name] if crc is None else crc)
 
     def _table(self, name: str) -> Array:
         dtype = self.storage.extents[name].dtype
@@ -168,9 +162,7 @@ class ArchiveReader:
         self._sums: dict[str, int] = {
             name: int(manifest["crc32"][name], 16) for name in (*schema.TABLES, *schema.SIDE_STREAMS.values())
         }
-        self.target = {
-            key: float(value) for key, value in manifest.get("target", {}).items() if key in ("prd", "cf", "max_error")
-        }
+        self.target = {key: float(value) for key, value in manifest.get("target", {}).items() if key in schema.BOUNDS}
         self._missing = {int(index): _typed(value, int) for index, value in manifest.get("missing", {}).items()}
         self.origin = self._origin(manifest["source"]) if "source" in manifest else None
         self._has_details = "details" in manifest
@@ -189,23 +181,24 @@ class ArchiveReader:
         )
         self._check_limit("manifest", "files", len(files), limits.MAX_SOURCE_FILES)
         for file in files:
-            path = PurePath(file.name)
+            path = PurePosixPath(file.name)
             if path.anchor or not path.parts or ".." in path.parts or "\0" in file.name:
                 problem = f"the stored name {file.name!r} leads out of its folder"
                 raise self.storage.error("unsafe", "/manifest", problem, "semgz did not write this archive")
         if (
             not files
-            or len({PurePath(file.name) for file in files}) < len(files)
+            or len({PurePosixPath(file.name) for file in files}) < len(files)
             or source["fidelity"] not in ("bytes", "content")
         ):
             raise MalformedError("its source's files or fidelity are invalid")
         options = {
             key: _typed(value, str)
             for key, value in source["options"].items()
-            if key in ("separator", "decimal", "encoding", "rate")
+            if key in ("separator", "decimal", "encoding", "rate", "transpose", "dtype", "columns")
         }
+        said = {str(int(index)): _said(labels) for index, labels in source.get("said", {}).items()}
         return Origin(
-            _typed(source["format"], str), _typed(source["skeleton"], str), source["fidelity"], files, options
+            _typed(source["format"], str), _typed(source["skeleton"], str), source["fidelity"], files, options, said
         )
 
     def _read_channels(self) -> None:
@@ -213,10 +206,13 @@ class ArchiveReader:
         self._check_limit("channels", "channels", len(table), limits.MAX_CHANNELS)
         self._check_limit("channels", "samples", int(table["sample_count"].max(initial=0)), limits.MAX_SAMPLES)
         rows = table[list(schema.TABLES["channels"])].tolist()
+        extra = {name: _optional_column(table, name) for name in schema.OPTIONAL_COLUMNS}
         channels, self.losses, self.track_of = [], dict[int, Loss](), list[int]()
         for index, (name, unit, rate, count, dtype, kind, bits, gain, offset, track, prd, max_error) in enumerate(rows):
             if dtype.decode() not in schema.SAMPLE_DTYPES or rate <= 0 or math.isinf(rate):
                 raise MalformedError(f"channel {index} has an invalid type or rate")
+            if not math.isfinite(extra["start"][index]):
+                raise MalformedError(f"channel {index} has an invalid start")
             channels.append(
                 Channel(
                     name=name.decode(),
@@ -229,11 +225,13 @@ class ArchiveReader:
                     gain=gain,
                     offset=offset,
                     missing=self._missing.get(index),
+                    start=extra["start"][index],
+                    rate_origin=dict(enumerate(RATE_ORIGINS)).get(extra["rate_origin"][index]),
                 )
             )
             self.track_of.append(track)
             if not math.isnan(prd):
-                self.losses[index] = Loss(prd, max_error)
+                self.losses[index] = Loss(prd, max_error, extra["band_prd"][index], extra["worst_second"][index])
         self.channels = tuple(channels)
 
     def _read_chunks(self) -> None:
@@ -269,6 +267,23 @@ class ArchiveReader:
             self.sides[int(row["chunk"])] = SideInfo(layout=row["layout"].decode(), **fields)
         if any(used[name] != len(stream) for name, stream in streams.items()):
             raise MalformedError("its sizes do not add up")
+
+
+def _optional_column(table: Array, name: str) -> list[Any]:
+    code, absent = schema.OPTIONAL_COLUMNS[name]
+    if name not in (table.dtype.names or ()):
+        return [absent] * len(table)
+    if table.dtype[name] != code:
+        raise MalformedError(f"the column {name} has the wrong type")
+    return list(table[name].tolist())
+
+
+def _said(labels: dict[str, Any]) -> dict[str, Any]:
+    kinds = {"name": str, "unit": str, "rate": float}
+    known = {key: value for key, value in labels.items() if key in kinds}
+    return {
+        key: value if value is None and key != "name" else _typed(value, kinds[key]) for key, value in known.items()
+    }
 
 
 def _typed(value: Any, kind: type[_Value]) -> _Value:

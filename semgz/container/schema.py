@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from semgz.codecs.contract import SideInfo
 
 FORMAT_NAME = b"semgz"
-FORMAT_VERSION = (1, 0)
+FORMAT_VERSION = (1, 1)
 SUFFIX = ".semgz"
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -50,6 +51,14 @@ TABLES = {
         "bit_allocation_size": "<u4",
     },
 }
+OPTIONAL_COLUMNS = {
+    "rate_origin": ("u1", 0),
+    "start": ("<f8", 0.0),
+    "band_prd": ("<f8", math.nan),
+    "worst_second": ("<f8", math.nan),
+}
+"""Of `/channels`, each with its type and what its absence means. One that would hold only that is left out."""
+BOUNDS = ("prd", "local_prd", "cf", "max_error")
 SIDE_NUMBERS = ("dc_offset", "burst_period", "image_rows", "image_columns")
 SIDE_STREAMS = {"column_permutation": "column_permutations", "bit_allocation": "bit_allocations"}
 """Each coded field of the side information, and the dataset that holds them all, end to end."""
@@ -82,6 +91,9 @@ class Loss:
 
     prd: float
     max_error: float
+    band_prd: float = math.nan
+    worst_second: float = math.nan
+    """The PRD in the EMG band, over the whole channel and in its worst second. NaN where they were not measured."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +112,8 @@ class Origin:
     fidelity: Literal["bytes", "content"]
     files: tuple[SourceFile, ...]
     options: dict[str, str]
+    said: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For a channel's index in decimal, the `name`, `unit` or `rate` that the source gave and the user replaced."""
 
 
 def is_archive(path: Path) -> bool:

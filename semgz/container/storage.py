@@ -9,6 +9,8 @@ from __future__ import annotations
 import io
 import os
 import threading
+import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,9 +23,11 @@ from semgz.base.files import PathLike, describe_os_error
 from semgz.container import schema
 
 DATASETS = ("manifest", *schema.TABLES, *schema.SIDE_STREAMS.values(), "skeleton", "bitstreams")
+OPTIONAL_DATASETS = ("members",)
 _END_ADDRESS = slice(28, 36)
 """In a version 2 superblock."""
 _DAMAGE_REMEDY = "restore the archive from a copy"
+_SALVAGE_REMEDY = "restore the archive from a copy, or save the rest with `semgz.unpack(salvage=True)`"
 
 
 @dataclass(frozen=True)
@@ -36,23 +40,42 @@ class Extent:
 
 
 class Storage:
-    """An archive's open file, with the place of each dataset."""
+    """An archive's open file, with the place of each dataset. If `lenient`, it opens one that is partly lost."""
 
-    def __init__(self, source: PathLike | BinaryIO) -> None:
+    def __init__(self, source: PathLike | BinaryIO, *, lenient: bool = False) -> None:
         self.path = Path(source) if isinstance(source, str | os.PathLike) else None
         self.name = str(self.path or getattr(source, "name", None) or getattr(source, "path", "<file>"))
+        self.parity: float | None = None
+        """In percent, if the archive has any."""
+        self.salvage_remedy = _SALVAGE_REMEDY
+        """What to do about a damaged chunk or part."""
         self._lock = threading.Lock()
         self._file = self._open(source)
         try:
             self.size = self._file.seek(0, io.SEEK_END)
             self.declared_size = self._declared_size()
             self.version, self.manifest_crc, self.extents = self._locate()
+            if not lenient and self.size < self.declared_size:
+                raise self._cut_error()
         except BaseException:
             self.close()
             raise
 
     def error(self, code: str, place: str, problem: str, remedy: str = _DAMAGE_REMEDY) -> ArchiveError:
         return ArchiveError(f"{self.name}: {problem}; {remedy}", code, place)
+
+    def faults(self) -> Iterator[ArchiveError]:
+        """Yield what is wrong with the file outside its chunks and skeleton parts."""
+        if self.size < self.declared_size:
+            yield self._cut_error()
+
+    def checked_bytes(self, name: str, crc: int) -> bytes:
+        """Read a small dataset whole, and check its CRC."""
+        extent = self.extents[name]
+        data = self.read_at(extent.offset, extent.size)
+        if len(data) != extent.size or zlib.crc32(data) != crc:
+            raise self.error("checksum", f"/{name}", f"/{name} fails its checksum")
+        return data
 
     def read_at(self, offset: int, size: int) -> bytes:
         """Read `size` bytes, or fewer where the file ends."""
@@ -97,6 +120,10 @@ class Storage:
             raise self._not_an_archive()
         return int.from_bytes(head[_END_ADDRESS], "little")
 
+    def _cut_error(self) -> ArchiveError:
+        problem = f"is cut short, at {self.size:,} of {self.declared_size:,} bytes"
+        return self.error("truncated", "/", problem, self.salvage_remedy)
+
     def _not_an_archive(self) -> ArchiveError:
         return self.error("not-an-archive", "/", "is not a semgz archive", "name a file that `semgz.pack` wrote")
 
@@ -112,7 +139,7 @@ class Storage:
                 if major != schema.FORMAT_VERSION[0]:
                     raise self.error("unsupported-version", place, f"is in format {major}.{minor}", "upgrade semgz")
                 crc, extents = int(_attribute(root, "manifest_crc32", "u", ())), {}
-                for name in DATASETS:
+                for name in (*DATASETS, *(n for n in OPTIONAL_DATASETS if root.id.links.exists(n.encode()))):
                     place = f"/{name}"
                     extents[name] = self._extent(root, name)
                 return (major, minor), crc, extents

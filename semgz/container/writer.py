@@ -1,16 +1,10 @@
-"""Writing an archive.
-
-Contiguous datasets need their sizes first, so chunks and skeleton parts gather in scratch files. HDF5 lays out the
-head in memory, and plain writes do the rest: a full disk is then an ordinary error, not one inside the library.
-"""
+"""Writing an archive: its manifest and tables, with chunks and skeleton parts gathered in scratch files."""
 
 from __future__ import annotations
 
 import copy
-import io
 import json
 import math
-import shutil
 import zlib
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -24,11 +18,10 @@ from semgz.base.scratch import scratch_file
 from semgz.base.version import __version__
 from semgz.codecs.contract import SideInfo
 from semgz.container import schema
+from semgz.container.assembly import Contents, assemble, assembled_size
 from semgz.container.schema import Chunk, Loss, Origin
 from semgz.entropy.fields import squeeze
-from semgz.model.channels import KINDS, Array, Channel, Details
-
-_LIBVER = ("v108", "v108")
+from semgz.model.channels import KINDS, RATE_ORIGINS, Array, Channel, Details
 
 
 class ArchiveWriter:
@@ -39,6 +32,7 @@ class ArchiveWriter:
     ) -> None:
         self.channels = channels
         self.target: dict[str, float] = {}
+        self.parity: float | None = None
         self.losses: dict[int, Loss] = {}
         self._origin = origin
         self._track_of: dict[int, int] = {}
@@ -83,47 +77,31 @@ class ArchiveWriter:
         trial._rows, trial._side_streams = copy.deepcopy((self._rows, self._side_streams))
         for chunk in further:
             trial.add_chunk(0, chunk)
-        return trial._head()[0].size
+        return assembled_size(trial._contents())
 
     def write(self, file: BinaryIO) -> None:
-        head, offsets = self._head()
-        for offset, data in head.writes:
-            file.seek(offset)
-            file.write(data)
-        for name, offset in offsets.items():
-            file.seek(offset)
-            self._bulk[name].seek(0)
-            shutil.copyfileobj(self._bulk[name], file, 1 << 20)
-        file.truncate(head.size)
-        file.flush()
+        assemble(self._contents(), file)
 
     def close(self) -> None:
         for file in self._bulk.values():
             file.close()
 
-    def _head(self) -> tuple[_SparseFile, dict[str, int]]:
-        """Lay out all of the file but the two bulk datasets' contents. Returns it, and their offsets."""
-        rows = {"channels": [self._channel_row(index) for index in range(len(self.channels))], **self._rows}
-        small = {name: _table(schema.TABLES[name], rows[name]) for name in schema.TABLES}
+    def _contents(self) -> Contents:
+        small = {"channels": self._channel_table()}
+        small |= {name: _table(schema.TABLES[name], rows) for name, rows in self._rows.items()}
         small |= {name: np.frombuffer(data, np.uint8).copy() for name, data in self._side_streams.items()}
-        manifest = self._manifest(small)
-        small = {"manifest": np.array(manifest), **small}
-        sizes = {name: file.seek(0, io.SEEK_END) for name, file in self._bulk.items()}
-        shapes = {name: (array.shape, array.dtype) for name, array in small.items()}
-        head = _SparseFile()
-        with h5py.File(head, "w", libver=_LIBVER, meta_block_size=0) as root:
-            root.attrs["format"] = np.bytes_(schema.FORMAT_NAME)
-            root.attrs["format_version"] = np.array(schema.FORMAT_VERSION, "<u2")
-            root.attrs["manifest_crc32"] = np.array(zlib.crc32(manifest), "<u4")
-            _create_datasets(root, shapes | {name: ((size,), np.dtype("u1")) for name, size in sizes.items()})
-            for name, array in small.items():
-                if array.size:
-                    root[name][...] = array
-            offsets = {}
-            for name in (name for name, size in sizes.items() if size):
-                root[name][-1] = 0  # Makes HDF5 allocate the dataset.
-                offsets[name] = root[name].id.get_offset()
-        return head, offsets
+        return Contents({"manifest": np.array(self._manifest(small)), **small}, self._bulk, self.parity)
+
+    def _channel_table(self) -> Array:
+        columns = schema.TABLES["channels"] | {name: code for name, (code, _) in schema.OPTIONAL_COLUMNS.items()}
+        table = _table(columns, [self._channel_row(index) for index in range(len(self.channels))])
+        unused = [
+            name
+            for name, (_, absent) in schema.OPTIONAL_COLUMNS.items()
+            if np.array_equal(table[name], np.full(len(table), absent), equal_nan=True)
+        ]
+        kept = [name for name in columns if name not in unused]
+        return table[kept].astype([(name, table.dtype[name]) for name in kept])
 
     def _channel_row(self, index: int) -> tuple[Any, ...]:
         channel, loss = self.channels[index], self.losses.get(index, Loss(math.nan, math.nan))
@@ -140,12 +118,16 @@ class ArchiveWriter:
             self._track_of.get(index, 0),
             loss.prd,
             loss.max_error,
+            RATE_ORIGINS.index(channel.rate_origin),
+            channel.start,
+            loss.band_prd,
+            loss.worst_second,
         )
 
     def _manifest(self, small: dict[str, Array]) -> bytes:
         optional = {
             "target": self.target,
-            "source": self._origin and asdict(self._origin),
+            "source": self._origin and {k: v for k, v in asdict(self._origin).items() if v or k != "said"},
             "details": self._parts[0] if self._has_details else None,
             "skeleton": self._parts[self._has_details :],
             "missing": {
@@ -167,44 +149,3 @@ def _table(columns: dict[str, str], rows: list[tuple[Any, ...]]) -> Array:
         for i, code in enumerate(columns.values())
     ]
     return np.array(rows, list(zip(columns, dtypes, strict=True)))
-
-
-def _create_datasets(root: h5py.File, shapes: dict[str, tuple[tuple[int, ...], np.dtype[Any]]]) -> None:
-    """Create empty datasets. Copying each from a draft drops the spare room in its header: 1 KB in all."""
-    with h5py.File(io.BytesIO(), "w", libver=_LIBVER) as drafts:
-        for name, (shape, dtype) in shapes.items():
-            drafts.create_dataset(name, shape, dtype, track_times=False)
-            drafts.copy(name, root)
-
-
-class _SparseFile(io.RawIOBase):
-    """A file in memory that keeps only what was written to it."""
-
-    def __init__(self) -> None:
-        self.writes: list[tuple[int, bytes]] = []
-        self.size = 0
-        self._position = 0
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self.size)[whence]
-        return self._position
-
-    def write(self, data: Any) -> int:
-        self.writes.append((self._position, bytes(data)))
-        self._position += len(data)
-        self.size = max(self.size, self._position)
-        return len(data)
-
-    def readinto(self, buffer: Any) -> int:
-        result = bytearray(len(buffer))
-        for offset, data in self.writes:
-            first, last = max(offset - self._position, 0), min(offset + len(data) - self._position, len(result))
-            if first < last:
-                result[first:last] = data[self._position + first - offset :][: last - first]
-        buffer[:] = result
-        self._position += len(result)
-        return len(result)
-
-    def truncate(self, size: int | None = None) -> int:
-        self.size = self._position if size is None else size
-        return self.size

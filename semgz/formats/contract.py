@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal, Protocol, Self
 
 from semgz.base.progress import Progress, no_progress
 from semgz.model.channels import Array, Channel, Details, Samples
+
+_STORED_OPTIONS = ("separator", "decimal", "encoding", "transpose", "dtype", "columns")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,9 +21,36 @@ class ReadOptions:
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    transpose: bool | None = None
+    """Whether a table has a row for each channel. None leaves it to the reader."""
+    dtype: str | None = None
+    columns: int | None = None
+    """With these two, the file is bare samples of that type, in rows of so many channels."""
     scratch: Path | None = None
     """The folder for `scratch_file`."""
     progress: Progress = no_progress
+
+    def as_stored(self) -> dict[str, str]:
+        """Return the options that were set, as the text that an archive keeps."""
+        options = {name: getattr(self, name) for name in _STORED_OPTIONS}
+        return {
+            name: str(value).lower() if name == "transpose" else str(value)
+            for name, value in options.items()
+            if value not in (None, "")
+        }
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, str], scratch: Path | None) -> Self:
+        columns = stored.get("columns", "")
+        return cls(
+            separator=stored.get("separator"),
+            decimal=stored.get("decimal"),
+            encoding=stored.get("encoding"),
+            transpose={"true": True, "false": False}.get(stored.get("transpose", "")),
+            dtype=stored.get("dtype"),
+            columns=int(columns[:9]) if columns.isdecimal() else None,
+            scratch=scratch,
+        )
 
 
 class Source(ABC):
@@ -45,7 +74,7 @@ class Source(ABC):
     doubts: Sequence[str] = ()
     """Other ways to read the samples, each with the option that settles it. They warn, and forbid lossy packing."""
     options: ReadOptions = ReadOptions()
-    """The `separator`, `decimal` and `encoding` under which a restored copy reads as this file did."""
+    """Those under which a rebuilt copy reads as this file did."""
 
     @abstractmethod
     def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:

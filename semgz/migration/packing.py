@@ -187,13 +187,14 @@ class Migrate:
     def _pack_as_asked(self, staging: Path, watch: Watch) -> tuple[Info, list[str]]:
         """With the loss that was asked for where that is safe and possible, and otherwise with none."""
         from semgz.operations.pack import Packer, pack_file
+        from semgz.reading.labels import Labels
 
         settings = self.settings
-        options, rate, bits = ReadOptions(**settings.text), settings.rate, settings.bits
+        options, labels = ReadOptions(**settings.text), Labels.of(settings.rate, settings.bits, overriding=False)
 
         def packed(coding: Coding | None = None) -> Info:
             packer = Packer(coding or Coding(), self.threads, watch)
-            return pack_file(self.path, fresh_path(staging), packer, options, rate=rate, bits=bits, overriding=False)
+            return pack_file(self.path, fresh_path(staging), packer, options, labels)
 
         if not settings.coding.target:
             return packed(), []

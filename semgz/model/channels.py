@@ -16,6 +16,9 @@ Array: TypeAlias = NDArray[Any]
 Kind: TypeAlias = Literal["signal", "emg", "auxiliary", "time", "counter", "label"]
 KINDS: tuple[Kind, ...] = ("signal", "emg", "auxiliary", "time", "counter", "label")
 
+RateOrigin: TypeAlias = Literal["declared", "measured", "given"]
+RATE_ORIGINS: tuple[RateOrigin | None, ...] = (None, "declared", "measured", "given")
+
 Selection: TypeAlias = Iterable[str | int] | str | int | None
 """Channels by name or by index."""
 
@@ -44,6 +47,11 @@ class Channel:
     offset: float = 0.0
     missing: int | None = None
     """The raw integer that marks a gap, in formats that have one. It reads as NaN."""
+    start: float = 0.0
+    """The seconds from the recording's first sample to this channel's, where channels do not start together."""
+    rate_origin: RateOrigin | None = field(default=None, compare=False)
+    """Whether the file `declared` the rate, semgz `measured` it from time stamps, or the user has `given` it.
+    None with no rate, and in archives that do not record it."""
 
 
 @public

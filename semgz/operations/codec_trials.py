@@ -23,9 +23,10 @@ from semgz.operations.verify import verify_archive
 from semgz.pipeline.options import Coding
 from semgz.pipeline.survey import signal_indices, survey
 from semgz.reading.archive import Archive
+from semgz.reading.loading import read
 from semgz.reading.recording import Recording, load
 from semgz.reading.signals import Signals, name_of
-from semgz.reading.sources import read, settle
+from semgz.reading.sources import settle
 
 _PAPERS_FACTORS = (75.0, 80.0, 85.0, 90.0)
 _WARM_UP_SAMPLES = 512

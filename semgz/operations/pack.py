@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from semgz.base.arguments import check_bits, check_number, refusing_unknown_options
+from numpy.typing import DTypeLike
+
+from semgz.base.arguments import refusing_unknown_options
 from semgz.base.errors import ArchiveError, NotARecordingError, SemgzError, SourceError, TargetError, UsageError
-from semgz.base.files import PathLike, as_path, atomic_file, naming_os_errors, os_errors, refuse_existing
+from semgz.base.files import PathLike, as_path, atomic_file, fingerprints, naming_os_errors, os_errors, refuse_existing
 from semgz.base.hashing import sha256
 from semgz.base.jit import announce_compiling
 from semgz.base.progress import Progress, no_progress
@@ -25,8 +27,9 @@ from semgz.model.channels import Channel, Details, Samples, Selection
 from semgz.operations.round_trip import RoundTrip
 from semgz.pipeline.encode import Encoder
 from semgz.pipeline.options import Coding
+from semgz.reading.labels import Labels, Names, Units, replaced_labels
 from semgz.reading.signals import Signals
-from semgz.reading.sources import open_source, settle, settle_details
+from semgz.reading.sources import open_source, read_options, settle, settle_details
 from semgz.reading.summary import Info, describe
 
 
@@ -38,9 +41,15 @@ def pack(
     *,
     rate: float | None = None,
     bits: int | None = None,
+    names: Names = None,
+    unit: Units = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    transpose: bool | None = None,
+    dtype: DTypeLike | None = None,
+    columns: int | None = None,
+    local_prd: float | None = None,
     prd: float | None = None,
     cf: float | None = None,
     max_error: float | None = None,
@@ -48,6 +57,8 @@ def pack(
     layout: str | None = None,
     exact: Selection = None,
     lossy: Selection = None,
+    chunk: int | None = None,
+    parity: float | None = None,
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -59,24 +70,33 @@ def pack(
         archive: A file or a folder. By default, beside the source with `.semgz` added.
         rate: In Hz, where the file gives none or a wrong one.
         bits: The converter's resolution, which `cf` counts against.
+        names: A name for each channel, or for each but the time columns.
+        unit: The unit of the signals that have none, or a mapping from channels to units. No value is rescaled.
         separator: What separates a text file's cells: a character, `tab` or `space`.
         decimal: A text file's decimal mark: a point or a comma.
         encoding: A text file's encoding, such as `cp1252`.
+        transpose: Whether a table has a row for each channel. By default, only where that is plain.
+        dtype, columns: For a file of bare samples: their type, such as `int16`, and the number of channels.
+        local_prd: A bound: the largest PRD in the EMG band, in any second of any channel, in percent.
         prd: A bound: the largest PRD on any channel, in percent.
         cf: A bound: the compression factor of the whole archive, in percent.
         max_error: A bound: the largest error on any sample, in its channel's unit.
-        codec: By default `transform` under `prd` or `cf`, and otherwise `predictive`.
+        codec: By default the native codec that suits the bound.
         layout: How an image codec turns a signal into an image.
         exact: Channels to keep exact, by name or index.
         lossy: Channels that may lose precision, though semgz would keep them exact.
+        chunk: Samples of each channel in a chunk. Short chunks are quicker to read at random, and a little larger.
+        parity: Room for repairing damage, in percent of the archive.
         force: Replace an archive that exists.
         threads: By default, one for each core, up to 8.
         progress: Called with a stage's name, the work done and the work in all.
     """
-    coding = Coding(codec=codec, layout=layout, prd=prd, cf=cf, max_error=max_error).choosing(exact, lossy)
-    options = ReadOptions(separator=separator, decimal=decimal, encoding=encoding)
+    coding = Coding(
+        codec=codec, layout=layout, local_prd=local_prd, prd=prd, cf=cf, max_error=max_error, chunk=chunk, parity=parity
+    ).choosing(exact, lossy)
+    options = read_options(separator, decimal, encoding, transpose, dtype, columns)
     packer = Packer(coding, thread_count(threads), progress or no_progress)
-    return pack_file(as_path(source), archive, packer, options, rate=rate, bits=bits, overriding=True, force=force)
+    return pack_file(as_path(source), archive, packer, options, Labels.of(rate, bits, names, unit), force=force)
 
 
 def pack_file(
@@ -84,15 +104,11 @@ def pack_file(
     archive: PathLike | None,
     packer: Packer,
     options: ReadOptions,
+    labels: Labels,
     *,
-    rate: float | None,
-    bits: int | None,
-    overriding: bool,
     force: bool = False,
 ) -> Info:
-    """Do the work of `pack`. Unless `overriding`, `rate` only fills in where the file gives none."""
-    check_number("rate", rate)
-    check_bits(bits)
+    """Do the work of `pack`."""
     target = path.parent if archive is None else as_path(archive)
     if archive is None or target.is_dir() or os.fspath(archive).endswith(("/", os.sep)):
         target /= path.name + SUFFIX
@@ -101,19 +117,22 @@ def pack_file(
     if path.is_file():
         _refuse_target(target, [path], force)
     read_options = replace(options, scratch=target.parent, progress=packer.progress)
-    before = _fingerprints([path])
+    before = fingerprints([path])
     with announce_compiling(packer.progress), open_source(path, read_options) as opened:
         _refuse_target(target, opened.files, force)
-        before += _fingerprints(opened.files[1:])
+        before += fingerprints(opened.files[1:])
         if opened.doubts and packer.coding.target:
             raise SourceError(f"{_named(path, opened.doubts[0])} (lossy packing needs that settled)")
-        channels = settle(opened.channels, rate, bits, overriding=overriding)
-        warnings = [*opened.warnings, *opened.doubts, *_rate_warnings(opened.channels, channels, rate)]
+        try:
+            channels, remarks = labels.apply(opened.channels)
+        except UsageError as error:
+            raise UsageError(f"{path}: {error}") from None
+        warnings = [*opened.warnings, *opened.doubts, *remarks]
         with atomic_file(target, force) as file:
             try:
                 report = packer.run(opened, channels, opened.details, str(path), file, target)
             finally:
-                if _fingerprints(opened.files) != before:
+                if fingerprints(opened.files) != before:
                     raise SourceError(f"{path}: changed while it was being packed; pack it again once it is complete")
     return replace(report, warnings=tuple(_named(path, warning) for warning in (*warnings, *report.warnings)))
 
@@ -124,6 +143,7 @@ def write(
     archive: PathLike,
     recording: Signals,
     *,
+    local_prd: float | None = None,
     prd: float | None = None,
     cf: float | None = None,
     max_error: float | None = None,
@@ -131,6 +151,8 @@ def write(
     layout: str | None = None,
     exact: Selection = None,
     lossy: Selection = None,
+    chunk: int | None = None,
+    parity: float | None = None,
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -140,15 +162,18 @@ def write(
     Args:
         archive: The file to write.
         recording: From `Recording.from_array`, `read` or `open`.
-        prd, cf, max_error: At most one bound, as for `pack`. With none, nothing is lost.
+        local_prd, prd, cf, max_error: At most one bound, as for `pack`. With none, nothing is lost.
         codec, layout, exact, lossy: How and where precision is lost, as for `pack`.
+        chunk, parity: The length of a chunk and the room for repairs, as for `pack`.
         force: Replace an archive that exists.
         threads: By default, one for each core, up to 8.
         progress: Called with a stage's name, the work done and the work in all.
     """
     if not isinstance(recording, Signals):
         raise UsageError("write takes a semgz.Recording; make one with semgz.Recording.from_array(samples, rate)")
-    coding = Coding(codec=codec, layout=layout, prd=prd, cf=cf, max_error=max_error).choosing(exact, lossy)
+    coding = Coding(
+        codec=codec, layout=layout, local_prd=local_prd, prd=prd, cf=cf, max_error=max_error, chunk=chunk, parity=parity
+    ).choosing(exact, lossy)
     target, packer = as_path(archive), Packer(coding, thread_count(threads), progress or no_progress)
     with announce_compiling(packer.progress), atomic_file(target, force) as file:
         return packer.run(recording._samples, settle(recording.channels), recording._details, str(target), file, target)
@@ -199,14 +224,13 @@ class Packer:
 
 def _origin(source: Source, channels: Sequence[Channel]) -> Origin:
     """Describe the source's files, and the options under which they were read."""
-    folder, options = source.files[0].parent, source.options
+    folder = source.files[0].parent
     with os_errors(source.files[0], SourceError):
         files = tuple(SourceFile(p.relative_to(folder).as_posix(), p.stat().st_size, sha256(p)) for p in source.files)
-    settings = {"separator": options.separator, "decimal": options.decimal, "encoding": options.encoding}
-    settings["rate"] = next(
-        (repr(b.rate) for a, b in zip(source.channels, channels, strict=True) if a.rate != b.rate), None
-    )
-    return Origin(source.format, source.skeleton_kind, source.fidelity, files, {k: v for k, v in settings.items() if v})
+    own, options = settle(source.channels), source.options.as_stored()
+    if given := [after.rate for before, after in zip(own, channels, strict=True) if before.rate != after.rate]:
+        options["rate"] = repr(given[0])
+    return Origin(source.format, source.skeleton_kind, source.fidelity, files, options, replaced_labels(own, channels))
 
 
 def _refuse_target(target: Path, sources: Sequence[Path], force: bool) -> None:
@@ -216,31 +240,6 @@ def _refuse_target(target: Path, sources: Sequence[Path], force: bool) -> None:
         refuse_existing(target, force)
         if not target.parent.is_dir():
             raise SemgzError(f"{target}: its folder does not exist; create it, or name another output")
-
-
-def _fingerprints(paths: Sequence[Path]) -> list[tuple[int, ...] | None]:
-    """Return something of each file that changes when it is written to."""
-
-    def fingerprint(path: Path) -> tuple[int, ...] | None:
-        try:
-            status = path.stat()
-        except OSError:
-            return None
-        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-    return list(map(fingerprint, paths))
-
-
-def _rate_warnings(given: Sequence[Channel], settled: Sequence[Channel], rate: float | None) -> list[str]:
-    own, rates = sorted({channel.rate for channel in given if channel.rate}), {channel.rate for channel in settled}
-    if None in rates:
-        return [f"the sampling rate{' of some channels' if own else ''} is unknown; give it with `rate=`"]
-    if rate is None or not own or any(abs(known / rate - 1) < 1e-6 for known in own):
-        return []
-    listed = ", ".join(f"{known:g}" for known in own)
-    if rates == {rate}:
-        return [f"`rate={rate:g}` is stored in place of the file's own {listed} Hz"]
-    return [f"`rate={rate:g}` was not used where the file gives its own ({listed} Hz)"]
 
 
 def _named(path: Path, message: str) -> str:

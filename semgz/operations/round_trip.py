@@ -27,15 +27,14 @@ from semgz.formats.contract import ReadOptions, Source
 from semgz.model.channels import Array, Details, Samples, physical, sweep
 from semgz.model.issues import Issue
 from semgz.model.measures import Measures, Meter
+from semgz.operations.bounds import broken_bound, new_meter
 from semgz.pipeline.decode import Forwards
 from semgz.reading.archive import Archive
-from semgz.reading.rebuilding import REDEFLATED, Counted, first_differences, open_rebuilt, read_options
+from semgz.reading.rebuilding import REDEFLATED, Counted, first_differences, open_rebuilt, stored_options
 from semgz.reading.signals import Signals
 from semgz.reading.sources import open_source, settle, settle_details
 
 _MOST_LISTED = 50
-_ROUNDING = 1 + 1e-9
-_BOUNDED = {"prd": "PRD", "max_error": "largest error"}
 _COMPARED = {
     "name": "name",
     "unit": "unit",
@@ -45,6 +44,7 @@ _COMPARED = {
     "gain": "gain",
     "offset": "offset",
     "missing": "gap marker",
+    "start": "start",
 }
 
 
@@ -86,12 +86,12 @@ class RoundTrip:
             return self._issue("metadata-differs", place, problem)
 
         stored, given = self.reader.channels, settle(self.source.channels)
-        options = self.reader.origin.options if self.reader.origin else {}
+        options, said = (self.reader.origin.options, self.reader.origin.said) if self.reader.origin else ({}, {})
         if len(stored) != len(given):
             yield differs("the number of channels", len(stored), len(given))
         for index, (a, b) in enumerate(zip(stored, given, strict=False)):
             for attribute, word in _COMPARED.items():
-                ours, theirs = getattr(a, attribute), getattr(b, attribute)
+                ours, theirs = said.get(str(index), {}).get(attribute, getattr(a, attribute)), getattr(b, attribute)
                 user_gave_it = attribute == "rate" and (theirs is None or repr(ours) == options.get("rate"))
                 if ours != theirs and repr(ours) != repr(theirs) and not user_gave_it:  # By `repr`, NaN equals NaN.
                     yield differs(f"the {word} of channel {index} ({a.name})", ours, theirs)
@@ -109,18 +109,8 @@ class RoundTrip:
             problem = f"{name} differs in {count:,} of its samples; the first, sample {first}, is {values}"
             yield self._issue("samples-differ", f"channel {index} ({name}), sample {first}", problem)
         for index, meter in tally.meters.items():
-            if index in self.reader.losses:
-                yield from islice(self._broken_bounds(index, meter.result()), 1)
-
-    def _broken_bounds(self, index: int, measures: Measures) -> Iterator[Issue]:
-        """Yield an issue for each figure above the bound that was asked for, or else above the one recorded."""
-        for key, what in _BOUNDED.items():
-            found, recorded = getattr(measures, key), getattr(self.reader.losses[index], key)
-            bound = self.reader.target.get(key)
-            if found is None or found > (recorded * _ROUNDING if bound is None else bound):
-                promise = f"the recorded {recorded:.6g}" if bound is None else f"the bound of {bound:g}"
-                figure = f"the {what} of {measures.name} against {self.source_name} is {found or np.inf:.6g}"
-                yield self._issue("bound-broken", f"channel {index} ({measures.name})", f"{figure}, above {promise}")
+            if index in self.reader.losses and (broken := broken_bound(self.reader, index, meter, self.source_name)):
+                yield self._issue("bound-broken", f"channel {index} ({self.reader.channels[index].name})", broken)
 
     def _file_issues(self, source: Source, *, samples_differ: bool) -> list[Issue]:
         origin = self.reader.origin
@@ -184,7 +174,7 @@ class RoundTrip:
 
     def _new_tally(self, *, measure_all: bool) -> _Tally:
         metered = (index for index in self._comparable_channels() if measure_all or index in self.reader.losses)
-        meters = {index: Meter(self.reader.channels[index], spectra=measure_all) for index in metered}
+        meters = {index: new_meter(self.reader, index, measure_all=measure_all) for index in metered}
         return _Tally(self.source, self.reader.losses, meters)
 
     def _read_through(self, samples: Samples, indices: Sequence[int]) -> None:
@@ -250,7 +240,7 @@ def open_counterpart(
 def _open_like(reader: ArchiveReader, path: Path) -> Source:
     """Open a file with the options that read the archive's source, or with none if it was saved another way."""
     with suppress(SourceError):
-        source = open_source(path, read_options(reader, None))
+        source = open_source(path, stored_options(reader, None))
         if [channel.n_samples for channel in source.channels] == [channel.n_samples for channel in reader.channels]:
             return source
         source.close()

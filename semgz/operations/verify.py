@@ -30,7 +30,7 @@ def verify_archive(
     name = os.fspath(archive) if isinstance(archive, str | os.PathLike) else str(getattr(archive, "name", "<file>"))
     try:
         with (
-            closing(ArchiveReader(archive, allow_cut=True)) as reader,
+            closing(ArchiveReader(archive, lenient=True)) as reader,
             announce_compiling(progress),
             os_errors(tempfile.gettempdir()),
         ):
@@ -56,8 +56,7 @@ def _damage(reader: ArchiveReader, threads: int, progress: Progress) -> Iterator
             return error
         return None
 
-    if reader.storage.size < reader.storage.declared_size:
-        yield reader.cut_error()
+    yield from reader.storage.faults()
     yield from reader.damaged_parts()
     count = len(reader.chunk_rows)
     for done, error in enumerate(ordered_map(check, range(count), threads)):

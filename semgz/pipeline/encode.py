@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ from semgz.pipeline.options import Coding
 from semgz.pipeline.prd_search import meet_prd
 from semgz.pipeline.rounds import LossyTrack, Rounds
 from semgz.pipeline.size_search import meet_size
-from semgz.pipeline.survey import Profile, signal_indices, survey
+from semgz.pipeline.survey import Profile, choose_lossy
 from semgz.pipeline.tracks import TrackPlan, plan_tracks
 
 _VALUES_PER_SEARCH = 30_000_000
@@ -84,13 +84,7 @@ class Encoder:
     def _choose_lossy(self, exact: set[int], allowed: set[int]) -> dict[int, Profile]:
         """Return the channels that may lose precision, and relabel those whose values show them to be no signal."""
         self.progress("measuring", 0, 0)
-        self.channels, chosen = list(self.channels), {}
-        for index, profile in survey(self.samples, sorted({*signal_indices(self.channels), *allowed} - exact)).items():
-            channel = self.channels[index]
-            if index not in allowed and (kind := profile.kind(channel)):
-                self.channels[index] = replace(channel, kind=kind)
-            elif profile.can_lose(channel):
-                chosen[index] = profile
+        self.channels, chosen = choose_lossy(self.samples, self.channels, exact, allowed)
         if not self.coding.max_error and (
             spiked := [self.channels[i] for i in chosen if chosen[i].is_ruled_by_extremes()]
         ):
@@ -119,8 +113,10 @@ class Encoder:
     def _with_exact_tracks(self, lossy: frozenset[int]) -> ArchiveWriter:
         """Return a new writer that holds every channel but the `lossy` ones."""
         writer = self.new_writer(self.channels, lossy)
-        writer.target = self.coding.target
-        plans = plan_tracks(self.channels, [i for i in range(len(self.channels)) if i not in lossy], LOSSLESS_CODEC)
+        writer.target, writer.parity = self.coding.target, self.coding.parity or None
+        plans = plan_tracks(
+            self.channels, [i for i in range(len(self.channels)) if i not in lossy], LOSSLESS_CODEC, self.coding.chunk
+        )
         numbers = [number for plan in plans for number in [writer.add_track(plan.channels)] * len(plan.spans)]
         chunks = ordered_map(lambda job: encode_exactly(job[1]), self._load(plans, "coding"), self.threads)
         for number, chunk in zip(numbers, chunks, strict=True):
@@ -132,7 +128,7 @@ class Encoder:
         if self.coding.codec is not None:
             return None
         estimate = 0.0
-        for plan in plan_tracks(self.channels, list(profiles), LOSSLESS_CODEC):
+        for plan in plan_tracks(self.channels, list(profiles), LOSSLESS_CODEC, self.coding.chunk):
             for first in range(0, len(plan.spans), 8):
                 spans = plan.spans[first : first + 8]
                 start, stop = spans[len(spans) // 2]
@@ -152,7 +148,7 @@ class Encoder:
         def encode(job: tuple[TrackPlan, list[Array]]) -> Attempt:
             return LossyBlock([self.channels[i] for i in job[0].channels], job[1], self.coding).stay_within(bound)
 
-        plans = plan_tracks(self.channels, list(profiles), self.coding.codec_name)
+        plans = plan_tracks(self.channels, list(profiles), self.coding.codec_name, self.coding.chunk)
         attempts = ordered_map(encode, self._load(plans, "coding"), self.threads)
         for plan in plans:
             number, errors = writer.add_track(plan.channels), []
@@ -163,7 +159,7 @@ class Encoder:
 
     def _add_searched_tracks(self, writer: ArchiveWriter, profiles: dict[int, Profile], budget: int | None) -> bool:
         """Add the lossy channels under rate control, and say whether a PRD was met. The caller checks a size."""
-        plans = plan_tracks(self.channels, list(profiles), self.coding.codec_name)
+        plans = plan_tracks(self.channels, list(profiles), self.coding.codec_name, self.coding.chunk)
         tracks = [LossyTrack(plan, [profiles[index] for index in plan.channels]) for plan in plans]
         values = sum(profile.count for profile in profiles.values())
         most_rounds = min(max(_VALUES_PER_SEARCH // values, 8), CODECS[self.coding.codec_name].most_rounds)

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from semgz.base.arguments import check_number
+from semgz.base.arguments import check_count, check_number
 from semgz.base.errors import UsageError
 from semgz.codecs import CODECS, LAYOUTS
 from semgz.model.channels import Selection
+
+_SHORTEST_CHUNK = 64
 
 
 @dataclass(frozen=True)
@@ -17,17 +19,24 @@ class Coding:
     codec: str | None = None
     layout: str | None = None
     prd: float | None = None
+    local_prd: float | None = None
     cf: float | None = None
     max_error: float | None = None
     exact: Sequence[str | int] = ()
     lossy: Sequence[str | int] = ()
+    chunk: int | None = None
+    """Samples of each channel in a chunk."""
+    parity: float | None = None
 
     def __post_init__(self) -> None:
         check_number("prd", self.prd, high=100, zero=True)
+        check_number("local_prd", self.local_prd, high=100, zero=True)
+        check_count("chunk", self.chunk, low=_SHORTEST_CHUNK)
+        check_number("parity", self.parity, high=100, zero=True)
         check_number("cf", self.cf, high=100)
         check_number("max_error", self.max_error, zero=True)
-        if sum(value is not None for value in (self.prd, self.cf, self.max_error)) > 1:
-            raise UsageError("give only one of `prd=`, `cf=` and `max_error=`")
+        if sum(value is not None for value in (self.prd, self.local_prd, self.cf, self.max_error)) > 1:
+            raise UsageError("give only one of `local_prd=`, `prd=`, `cf=` and `max_error=`")
         if self.codec is not None and self.codec not in CODECS:
             raise UsageError(f"there is no codec {self.codec!r}; choose from {', '.join(CODECS)}")
         if not self.target and not CODECS[self.codec_name].lossless:
@@ -45,12 +54,12 @@ class Coding:
     @property
     def target(self) -> dict[str, float]:
         """The one bound asked for, or nothing for lossless."""
-        bounds = {"prd": self.prd, "cf": self.cf, "max_error": self.max_error}
+        bounds = {"prd": self.prd, "local_prd": self.local_prd, "cf": self.cf, "max_error": self.max_error}
         return {name: float(value) for name, value in bounds.items() if value}
 
     @property
     def codec_name(self) -> str:
-        return self.codec or ("transform" if self.prd or self.cf else "predictive")
+        return self.codec or ("transform" if self.prd or self.local_prd or self.cf else "predictive")
 
 
 def _listed(names: Any) -> list[Any]:

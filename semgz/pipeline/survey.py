@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -133,3 +133,19 @@ def signal_indices(channels: Sequence[Channel]) -> list[int]:
     if not any(is_voltage(unit) for unit in units.values()):
         return list(units)
     return [index for index, unit in units.items() if not unit or is_voltage(unit)]
+
+
+def choose_lossy(
+    samples: Samples, channels: Sequence[Channel], exact: set[int], allowed: set[int]
+) -> tuple[list[Channel], dict[int, Profile]]:
+    """Return the channels, relabelled where their values show no signal, and the profiles of those that may lose.
+
+    `exact` and `allowed` are the indices that the user ruled out and in.
+    """
+    channels, chosen = list(channels), {}
+    for index, profile in survey(samples, sorted({*signal_indices(channels), *allowed} - exact)).items():
+        if index not in allowed and (kind := profile.kind(channels[index])):
+            channels[index] = replace(channels[index], kind=kind)
+        elif profile.can_lose(channels[index]):
+            chosen[index] = profile
+    return channels, chosen

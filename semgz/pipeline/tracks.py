@@ -23,14 +23,20 @@ class TrackPlan:
     spans: list[tuple[int, int]]
 
 
-def plan_tracks(channels: Sequence[Channel], indices: Sequence[int], codec: str) -> list[TrackPlan]:
-    """Group channels of one rate and length in tracks, and cut those in even chunks that the codec can take."""
+def plan_tracks(
+    channels: Sequence[Channel], indices: Sequence[int], codec: str, chunk: int | None = None
+) -> list[TrackPlan]:
+    """Group channels of one rate and length in tracks, and cut those in chunks that the codec can take.
+
+    Chunks have `chunk` samples if that is given and not too many, and are otherwise long and even.
+    """
     entry, plans = CODECS[codec], []
     for members in channel_sets(channels, indices):
         count = channels[members[0]].n_samples
         width = _even_share(len(members), entry.max_channels)
         longest = min(entry.max_samples, entry.max_values // width, _VALUES_ACROSS_TRACKS // len(channels))
         length = _FRAME * _even_share(max(-(-count // _FRAME), 1), max(longest // _FRAME, 1))
+        length = min(chunk, max(longest, _FRAME)) if chunk else length
         spans = list(pairwise([*range(0, count, length), count]))
         plans += [TrackPlan(members[first : first + width], spans) for first in range(0, len(members), width)]
     return plans

@@ -69,15 +69,9 @@ def _rebuilt_files(reader: ArchiveReader, samples: Samples, scratch: Path | None
         yield paths
 
 
-def read_options(reader: ArchiveReader, scratch: Path | None) -> ReadOptions:
+def stored_options(reader: ArchiveReader, scratch: Path | None) -> ReadOptions:
     """Return the options under which the source, or a rebuilt copy, reads as it did when it was packed."""
-    stored = reader.origin.options if reader.origin else {}
-    return ReadOptions(
-        separator=stored.get("separator"),
-        decimal=stored.get("decimal"),
-        encoding=stored.get("encoding"),
-        scratch=scratch,
-    )
+    return ReadOptions.from_stored(reader.origin.options if reader.origin else {}, scratch)
 
 
 @contextmanager
@@ -85,7 +79,7 @@ def open_rebuilt(reader: ArchiveReader, samples: Samples, scratch: Path | None) 
     """Rebuild the source in a scratch folder, and open that copy as any source is opened."""
     with (
         _rebuilt_files(reader, samples, scratch) as paths,
-        open_source(paths[0], read_options(reader, scratch)) as copy,
+        open_source(paths[0], stored_options(reader, scratch)) as copy,
     ):
         yield copy
 

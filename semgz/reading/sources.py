@@ -7,43 +7,44 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from semgz import formats
-from semgz.base.arguments import check_number
-from semgz.base.errors import SourceError
-from semgz.base.files import PathLike, as_path, naming_os_errors, os_errors
+from semgz.base.arguments import check_count
+from semgz.base.errors import SourceError, UsageError
+from semgz.base.files import os_errors
 from semgz.base.limits import MAX_CHANNELS, MAX_NAME_BYTES
-from semgz.container.schema import is_archive
 from semgz.formats.contract import ReadOptions, Source
 from semgz.model.channels import Channel, Details
 from semgz.pipeline.survey import kind_by_name
-from semgz.reading.archive import Archive
-from semgz.reading.recording import Recording, load
 
 
-@naming_os_errors
-def read(
-    path: PathLike,
-    *,
-    rate: float | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> Recording:
-    """Load an archive, or a file of any source format, into memory. The options are `pack`'s."""
-    check_number("rate", rate)
-    if is_archive(as_path(path)):
-        with Archive(path) as archive:
-            channels = settle(archive.channels, rate)
-            return load(archive._samples, channels, settle_details(archive._details, archive.channels, channels))
-    options = ReadOptions(separator=separator, decimal=decimal, encoding=encoding)
-    with open_source(Path(path), options) as source, os_errors(path, SourceError):
-        channels = settle(source.channels, rate)
-        return load(
-            source,
-            channels,
-            settle_details(source.details, source.channels, channels),
-            [*source.warnings, *source.doubts],
-        )
+def read_options(
+    separator: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    transpose: bool | None,
+    dtype: DTypeLike | None,
+    columns: int | None,
+) -> ReadOptions:
+    """Check the public functions' options of these names, as far as that needs no file."""
+    check_count("columns", columns, high=MAX_CHANNELS)
+    if columns is not None and dtype is None:
+        raise UsageError("`columns=` is for a file of bare samples; give their type too, such as `dtype='int16'`")
+    if dtype is not None and not isinstance(dtype, str):
+        try:
+            dtype = np.dtype(dtype).str
+        except (TypeError, ValueError):
+            raise UsageError(f"`dtype=` takes a type such as int16 or float32, not {dtype!r}") from None
+    return ReadOptions(
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        transpose=None if transpose is None else bool(transpose),
+        dtype=dtype,
+        columns=None if columns is None else int(columns),
+    )
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:
@@ -66,16 +67,19 @@ def settle(
     """
     if rate is not None and overriding and len({channel.rate for channel in channels}) == 1:
         channels = [replace(channel, rate=None) for channel in channels]
-    return tuple(
-        replace(
-            channel,
-            name=_storable(channel.name),
-            unit=_storable(channel.unit or "") or None,
-            rate=float(channel.rate) if channel.rate and 0 < channel.rate < math.inf else rate and float(rate),
-            bits=bits or (channel.bits if channel.bits and 0 < channel.bits <= 64 else None),
-            kind=kind_by_name(channel),
-        )
-        for channel in channels
+    return tuple(_settled(channel, rate, bits) for channel in channels)
+
+
+def _settled(channel: Channel, rate: float | None, bits: int | None) -> Channel:
+    own_rate = float(channel.rate) if channel.rate and 0 < channel.rate < math.inf else None
+    return replace(
+        channel,
+        name=_storable(channel.name),
+        unit=_storable(channel.unit or "") or None,
+        rate=own_rate or (float(rate) if rate else None),
+        rate_origin=(channel.rate_origin or "declared") if own_rate else "given" if rate else None,
+        bits=bits or (channel.bits if channel.bits and 0 < channel.bits <= 64 else None),
+        kind=kind_by_name(channel),
     )
 
 

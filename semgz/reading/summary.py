@@ -1,7 +1,8 @@
 """`info`: a summary of an archive, made without decoding any samples."""
 
+import math
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, BinaryIO, Literal
 
 from semgz.base.errors import MalformedError
@@ -9,7 +10,7 @@ from semgz.base.files import PathLike
 from semgz.base.public import public
 from semgz.codecs import CODECS
 from semgz.container.reader import ArchiveReader
-from semgz.model.channels import raw_bytes
+from semgz.model.channels import RateOrigin, raw_bytes
 
 
 @public
@@ -30,6 +31,14 @@ class ChannelInfo:
     """In percent."""
     max_error: float
     """In the channel's unit."""
+    band_prd: float | None = None
+    worst_second: float | None = None
+    """The PRD in the EMG band, over the whole channel and in its worst second. None if exact, or not recorded."""
+    start: float = 0.0
+    rate_origin: RateOrigin | None = None
+    """Both as in `Channel`."""
+    source_said: dict[str, Any] = field(default_factory=dict, hash=False)
+    """The source's own `name`, `unit` or `rate`, where the user replaced it."""
 
 
 @public
@@ -50,7 +59,7 @@ class Info:
     """What comes back: the source byte for byte; the same variables, attributes, types and shapes; the samples
     exactly, where there was no source file; or everything exactly but the samples of the lossy channels."""
     target: dict[str, float]
-    """The `prd`, `cf` or `max_error` that was asked for, if any."""
+    """The `local_prd`, `prd`, `cf` or `max_error` that was asked for, if any."""
     cf: float | None
     """In percent, counting the whole file."""
     bits_per_sample: float | None
@@ -64,6 +73,11 @@ class Info:
     """For each chunk that has any, decoded. Only on request."""
     warnings: tuple[str, ...] = ()
     """From packing, in the report of `pack` and `write`."""
+    worst_band_prd: float | None = None
+    worst_second: float | None = None
+    """The largest `band_prd` and `worst_second` of any channel."""
+    parity: float | None = None
+    """The room for repairs that was asked for, in percent."""
 
     @property
     def lossy_channels(self) -> tuple[str, ...]:
@@ -93,6 +107,9 @@ def describe(reader: ArchiveReader, side_info: bool = False) -> Info:
         cf=100 * (1 - size / raw_bytes(reader.channels)) if samples else None,
         bits_per_sample=8 * size / samples if samples else None,
         worst_prd=max((channel.prd for channel in channels), default=0.0),
+        worst_band_prd=max((c.band_prd for c in channels if c.band_prd is not None), default=None),
+        worst_second=max((c.worst_second for c in channels if c.worst_second is not None), default=None),
+        parity=reader.storage.parity,
         codecs=tuple(dict.fromkeys(map(reader.codec, range(len(reader.chunk_rows))))),
         layouts=tuple(dict.fromkeys(side.layout for side in reader.sides.values() if side.layout)),
         residual_bytes=int(reader.chunk_rows["residual_size"].sum()),
@@ -115,6 +132,11 @@ def _channel_info(reader: ArchiveReader, index: int) -> ChannelInfo:
         lossy=loss is not None,
         prd=loss.prd if loss else 0.0,
         max_error=loss.max_error if loss else 0.0,
+        band_prd=None if loss is None or math.isnan(loss.band_prd) else loss.band_prd,
+        worst_second=None if loss is None or math.isnan(loss.worst_second) else loss.worst_second,
+        start=channel.start,
+        rate_origin=channel.rate_origin,
+        source_said=reader.origin.said.get(str(index), {}) if reader.origin else {},
     )
 
 
