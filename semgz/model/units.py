@@ -1,21 +1,32 @@
-"""The one table of units: every spelling of a voltage or a time that semgz knows, and its size."""
+"""The one table of units: every spelling of a voltage or a time that semgz knows, its size and its symbol."""
 
 _SECONDS = {
-    1.0: "s sec secs second seconds sek sekunden seg",
-    1e-3: "ms msec msecs millis millisec millisecond milliseconds",
-    1e-6: "us µs μs usec µsec micros microsec microsecond microseconds",
+    1.0: "s sec secs second seconds sek sekunde sekunden seg segundo segundos seconde secondes secondi",
+    1e-3: "ms msec msecs millis millisec millisecs millisecond milliseconds millisekunden milisegundos",
+    1e-6: "us µs μs usec µsec micros microsec microsecs microsecond microseconds",
     1e-9: "ns nsec nanos nanosecond nanoseconds",
     60.0: "min mins minute minutes",
     3600.0: "h hr hrs hour hours",
 }
-_VOLT_PREFIXES = {1e3: ("k",), 1.0: ("",), 1e-3: ("m", "milli"), 1e-6: ("u", "µ", "μ", "micro"), 1e-9: ("n", "nano")}
+_VOLT_SYMBOLS = {1e3: "kV", 1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
+_VOLT_PREFIXES = {
+    1e3: ("k", "kilo"),
+    1.0: ("",),
+    1e-3: ("m", "milli", "mili"),
+    1e-6: ("u", "µ", "μ", "micro", "mikro"),
+    1e-9: ("n", "nano"),
+}
+_CYRILLIC_VOLTS = {"мв": 1e-3, "мкв": 1e-6}
+_WRITTEN_AS_IS = ("µV", "μV")
+"""The micro sign and the Greek letter make proper symbols too."""
 
 SECONDS_IN = {name: seconds for seconds, names in _SECONDS.items() for name in names.split()}
-VOLTS_IN = {
-    prefix + volt: volts
+VOLTS_IN = _CYRILLIC_VOLTS | {
+    prefix + joint + volt: volts
     for volts, prefixes in _VOLT_PREFIXES.items()
     for prefix in prefixes
-    for volt in ("v", "volt", "volts")
+    for joint in (("", " ", "-") if len(prefix) > 1 else ("",))
+    for volt in ("v", "volt", "volts", "voltio", "voltios")
 }
 """Both by the unit's spelling in lower case."""
 
@@ -32,3 +43,9 @@ def volts_in(unit: str | None) -> float | None:
 
 def is_voltage(unit: str | None) -> bool:
     return volts_in(unit) is not None
+
+
+def canonical_unit(unit: str | None) -> str | None:
+    """Return a voltage's symbol, such as `mV` for `mVolt` and `uV` for `UV`. `µV` and all other units stay."""
+    volts = volts_in(unit)
+    return unit if volts is None or unit in _WRITTEN_AS_IS else _VOLT_SYMBOLS[volts]

@@ -1,6 +1,6 @@
 import pytest
 
-from semgz.model.units import seconds_in, volts_in
+from semgz.model.units import canonical_unit, seconds_in, volts_in
 
 
 @pytest.mark.parametrize(
@@ -18,3 +18,18 @@ from semgz.model.units import seconds_in, volts_in
 )
 def test_a_unit_has_one_size(unit, volts, seconds):
     assert (volts_in(unit), seconds_in(unit)) == (volts, seconds)
+
+
+@pytest.mark.parametrize(
+    ("spellings", "symbol"),
+    [
+        (["mVolt", "millivolts", "MV", "mv", " mV"], "mV"),
+        (["Volts", "v"], "V"),
+        (["Microvolts", "micro volts", "UV", "uv", "µVolt", "мкВ"], "uV"),
+        (["µV"], "µV"),
+        (["N"], "N"),
+        ([None], None),
+    ],
+)
+def test_a_voltage_has_one_symbol(spellings, symbol):
+    assert {canonical_unit(spelling) for spelling in spellings} == {symbol}
