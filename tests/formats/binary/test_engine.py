@@ -5,6 +5,7 @@ import pytest
 
 from semgz.base.errors import MalformedError
 from semgz.formats.binary.engine import rebuild, source
+from semgz.formats.binary.engine.carriers import Workspace
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.sample_map import MAX_RECORD_BYTES, Lane, Region, SampleMap, blank
 from semgz.formats.binary.engine.stream import section
@@ -94,3 +95,15 @@ def test_the_example_in_the_spec(tmp_path):
     sample_map = bytes.fromhex("16000000 01cc1f 01 002ce8070402 000002010000 020402010000")
     with opened(path) as wav:
         assert b"".join(wav.skeleton(frozenset())) == sample_map + path.read_bytes()[:44]
+
+
+def test_a_workspace_of_many_files_keeps_few_open(tmp_path):
+    with Workspace(tmp_path, None) as workspace:
+        carriers = []
+        for number in range(300):
+            (path := tmp_path / str(number)).write_text(f"{number:03}")
+            carriers.append(workspace.open(path))
+        assert [int(carrier.read(0, 3)) for carrier in carriers * 2] == list(range(300)) * 2
+        files = [carrier.file for carrier in carriers]
+        assert sum(not file.closed for file in files) == 64
+    assert all(file.closed for file in files)

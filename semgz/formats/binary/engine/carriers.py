@@ -22,20 +22,27 @@ EXPANSION_RATIO = 100
 """A file may decompress to the allowance plus this many times its size. Recordings shrink far less."""
 _WORTH_A_SEEK = 16 << 10
 _MAX_WARNINGS = 20
+_ALWAYS_OPEN, _OPEN_IN_TURN = 32, 32
+"""How many of a workspace's files stay open, and how many of the rest are open at a time. macOS allows 256 in all."""
 
 
 class Carrier:
     """Bytes at any offset, by plain reads: a memory map would count the whole file as resident."""
 
     def __init__(self, file: BinaryIO, path: Path) -> None:
-        self.file = file
+        self._file = file
         self.path = path
         self.size = file.seek(0, io.SEEK_END)
+
+    @property
+    def file(self) -> BinaryIO:
+        return self._file
 
     def read(self, start: int, size: int) -> bytes:
         if start < 0 or size < 0 or start + size > self.size:
             raise SourceError(f"{self.path}: ends before its data at byte {start:,} does; copy or export it again")
-        return self.records(start, 1, size, 0, size).tobytes()
+        self._fill(start, data := bytearray(size))
+        return bytes(data)
 
     def blocks(self, start: int, end: int, size: int = BLOCK_BYTES) -> Iterator[bytes]:
         for position in range(start, end, size):
@@ -64,14 +71,44 @@ class Carrier:
         self.file.seek(start)
         self.size = max(self.size, start + self.file.write(data))
 
-    def _fill(self, start: int, target: Array) -> None:
+    def _fill(self, start: int, target: Array | bytearray) -> None:
         try:
-            self.file.seek(start)
-            filled = cast(Any, self.file).readinto(target)
+            file = self.file
+            file.seek(start)
+            filled = cast(Any, file).readinto(target)
         except OSError as error:
             raise SourceError(describe_os_error(error, self.path)) from error
         if filled != len(target):
             raise SourceError(f"{self.path}: shrank while it was read; try again when nothing is writing to it")
+
+
+class _OpenFiles:
+    """The few files that were last read, kept open."""
+
+    def __init__(self) -> None:
+        self._files: dict[Path, BinaryIO] = {}
+
+    def get(self, path: Path) -> BinaryIO:
+        if path not in self._files and len(self._files) >= _OPEN_IN_TURN:
+            self._files.pop(next(iter(self._files))).close()
+        self._files[path] = self._files.pop(path, None) or path.open("rb")
+        return self._files[path]
+
+    def close(self) -> None:
+        while self._files:
+            self._files.popitem()[1].close()
+
+
+class _ReopenedCarrier(Carrier):
+    """A carrier whose file may be closed between reads."""
+
+    def __init__(self, files: _OpenFiles, path: Path) -> None:
+        super().__init__(files.get(path), path)
+        self._files = files
+
+    @property
+    def file(self) -> BinaryIO:
+        return self._files.get(self.path)
 
 
 def rebuilt_carrier(file: BinaryIO) -> Carrier:
@@ -87,8 +124,15 @@ class Workspace(ExitStack):
         self.warnings: list[str] = []
         self._scratch = scratch
         self._expanded = 0
+        self._opened = 0
+        self._later_files = _OpenFiles()
+        self.callback(self._later_files.close)
 
     def open(self, path: Path) -> Carrier:
+        """Return a file's carrier. However many there are, only a few dozen files are open at once."""
+        self._opened += 1
+        if self._opened > _ALWAYS_OPEN:
+            return _ReopenedCarrier(self._later_files, path)
         return Carrier(self.enter_context(path.open("rb")), path)
 
     def scratch(self) -> Carrier:
