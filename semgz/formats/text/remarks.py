@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from semgz.formats.contract import ReadOptions
-from semgz.formats.text.scanner import COMMA, COMMA_OR_GROUP, INTEGER, POINT, POINT_OR_GROUP, TEXT
+from semgz.formats.text.cells.scanner import COMMA, COMMA_OR_GROUP, INTEGER, POINT, POINT_OR_GROUP, TEXT
 from semgz.formats.text.survey import Survey
 from semgz.formats.text.syntax import Syntax
 from semgz.formats.text.walking import Walker

@@ -21,9 +21,10 @@ from semgz.base.errors import NotARecordingError, SourceError
 from semgz.base.files import os_errors
 from semgz.base.scratch import scratch_file
 from semgz.formats.contract import ReadOptions, Source
-from semgz.formats.text import comparing, remarks, scanner, skeleton
-from semgz.formats.text.batch import Batch
-from semgz.formats.text.matching import Matcher
+from semgz.formats.text import remarks
+from semgz.formats.text.cells import comparing, scanner, skeleton
+from semgz.formats.text.cells.batch import Batch
+from semgz.formats.text.cells.matching import Matcher
 from semgz.formats.text.survey import Survey, make_channels
 from semgz.formats.text.walking import Table, Walker
 from semgz.model.channels import Array, Details

@@ -15,9 +15,9 @@ import numpy as np
 
 from semgz.base.limits import MAX_NAME_BYTES
 from semgz.formats import timing
-from semgz.formats.text import scanner
-from semgz.formats.text.batch import Batch
-from semgz.formats.text.header import Column
+from semgz.formats.text.cells import scanner
+from semgz.formats.text.cells.batch import Batch
+from semgz.formats.text.headers.header import Column
 from semgz.formats.text.pauses import find_pauses
 from semgz.formats.text.spool import Spool
 from semgz.formats.text.walking import Table

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
+from semgz.formats.text.cells.scanner import INFINITE_WORDS, MAX_QUOTED_BYTES, MISSING_WORDS
 from semgz.formats.text.decoding import WESTERN
-from semgz.formats.text.scanner import INFINITE_WORDS, MAX_QUOTED_BYTES, MISSING_WORDS
 
 UNSIGNED = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _GROUPED = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+(?:[.,]\d+)?"

@@ -17,11 +17,12 @@ from typing import BinaryIO
 from semgz.base.errors import NotARecordingError, SourceError, UsageError
 from semgz.base.limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LINE_BYTES
 from semgz.formats.contract import ReadOptions
-from semgz.formats.text import scanner, sniffing
-from semgz.formats.text.batch import FEWEST_ROWS, Batch
+from semgz.formats.text import sniffing
+from semgz.formats.text.cells import scanner
+from semgz.formats.text.cells.batch import FEWEST_ROWS, Batch
 from semgz.formats.text.decoding import TextReader, guess_code_page
-from semgz.formats.text.dialects import recognise
-from semgz.formats.text.header import Header
+from semgz.formats.text.headers.dialects import recognise
+from semgz.formats.text.headers.header import Header
 from semgz.formats.text.syntax import Line, Syntax, is_name, read_lines
 
 _WINDOW_BYTES = 2 << 20

@@ -10,9 +10,9 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
+from semgz.formats.text.headers.titles import clean_unit, is_unit, split_title
 from semgz.formats.text.sniffing import numeric_columns
 from semgz.formats.text.syntax import UNSIGNED, Line, positive_number, split_cells
-from semgz.formats.text.units import clean_unit, is_unit, split_title
 from semgz.formats.timing import SLOWEST_LIKELY
 from semgz.model.channels import Kind
 from semgz.model.units import seconds_in

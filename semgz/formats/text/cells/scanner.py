@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from semgz.base.jit import inline, kernel
-from semgz.formats.text.digits import MAX_DIGITS, ZERO, exact_product, multiply_add, nearest_float
+from semgz.formats.text.cells.digits import MAX_DIGITS, ZERO, exact_product, multiply_add, nearest_float
 from semgz.model.channels import Array
 
 EMPTY, TEXT, NOT_FINITE, INTEGER, POINT, COMMA, POINT_OR_GROUP, COMMA_OR_GROUP = range(8)
@@ -262,3 +262,12 @@ def scan_rows(
         accept_first = False
         position = min(at + 1 + (at + 1 < end and text[at] == _CR and text[at + 1] == _LF), end)
     return FULL if row == len(edges) else OUT_OF_TEXT, position, row, width
+
+
+@kernel
+def read_cells(
+    text: Array, starts: Array, classes: Array, decimal: int, values: Array, kinds: Array, limbs: Array
+) -> None:
+    """Fill `values` and `kinds` for the cells at `starts`, each of which a line feed ends."""
+    for cell in range(len(starts)):
+        _, kinds[cell], values[cell] = _read_cell(text, starts[cell], len(text) > 0, classes, decimal, limbs)

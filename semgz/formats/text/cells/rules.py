@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from semgz.formats.text.digits import DECIMALS, SHORTEST, SIGNIFICANT, SURE_DIGITS, SURE_OR_ENOUGH
-from semgz.formats.text.styles import UNBOUNDED, Rule, Style
+from semgz.formats.text.cells.digits import DECIMALS, SHORTEST, SIGNIFICANT, SURE_DIGITS, SURE_OR_ENOUGH
+from semgz.formats.text.cells.styles import UNBOUNDED, Rule, Style
 
 _NUMBER = re.compile(
     rb"( *)([-+]|\xe2\x88\x92|)(?=[.,]?\d)((?:\d+[.,' ](?=\d{3}[.,' ]\d)|\d+[' ](?=\d))*\d*)"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz.formats.text.digits import new_limbs
-from semgz.formats.text.scanner import CELL_KINDS, byte_classes, scan_rows
+from semgz.formats.text.cells.digits import new_limbs
+from semgz.formats.text.cells.scanner import CELL_KINDS, byte_classes, scan_rows
 from semgz.formats.text.syntax import Syntax
 
 _CELLS = 1 << 18

@@ -11,10 +11,10 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from semgz.base.jit import kernel
-from semgz.formats.text import rules
-from semgz.formats.text.batch import Batch
-from semgz.formats.text.printer import Printer
-from semgz.formats.text.styles import LITERAL, Rule, Style, StyleTable
+from semgz.formats.text.cells import rules
+from semgz.formats.text.cells.batch import Batch
+from semgz.formats.text.cells.printer import Printer
+from semgz.formats.text.cells.styles import LITERAL, Rule, Style, StyleTable
 from semgz.model.channels import Array
 
 _STYLES_PER_COLUMN = 6

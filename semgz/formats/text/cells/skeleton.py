@@ -13,11 +13,11 @@ from semgz.base.errors import MalformedError
 from semgz.base.jit import kernel
 from semgz.base.limits import MAX_CHANNELS, MAX_CHUNK_VALUES, MAX_SAMPLES
 from semgz.entropy.fields import FieldReader, FieldWriter
-from semgz.formats.text.batch import Batch
+from semgz.formats.text.cells.batch import Batch
+from semgz.formats.text.cells.digits import DECIMALS
+from semgz.formats.text.cells.printer import Printer
+from semgz.formats.text.cells.styles import LITERAL, MAX_AFFIX, MAX_STYLES, Rule, Style, StyleTable
 from semgz.formats.text.decoding import WIDE_ENCODINGS
-from semgz.formats.text.digits import DECIMALS
-from semgz.formats.text.printer import Printer
-from semgz.formats.text.styles import LITERAL, MAX_AFFIX, MAX_STYLES, Rule, Style, StyleTable
 from semgz.model.channels import Array, Samples
 
 _ENCODING, _TEXT, _ROWS, _BYTES = range(4)

@@ -13,8 +13,8 @@ from itertools import chain, zip_longest
 import numpy as np
 
 from semgz.base.jit import kernel
-from semgz.formats.text.batch import Batch
-from semgz.formats.text.scanner import INTEGER, INVISIBLE
+from semgz.formats.text.cells.batch import Batch
+from semgz.formats.text.cells.scanner import INTEGER, INVISIBLE
 from semgz.formats.text.syntax import Syntax
 from semgz.model.channels import Array
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import chain, islice
 
-from semgz.formats.text.header import Column, Header, rate_of
+from semgz.formats.text.headers.header import Column, Header, rate_of
+from semgz.formats.text.headers.titles import clean_unit
 from semgz.formats.text.sniffing import ENOUGH_ROWS
 from semgz.formats.text.syntax import Line, is_name, is_not_finite, positive_number
-from semgz.formats.text.units import clean_unit
 from semgz.model.channels import Kind
 from semgz.model.units import is_voltage, seconds_in
 
