@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -71,6 +72,15 @@ def as_path(path: PathLike) -> Path:
     return Path(path)
 
 
+def partial_name() -> str:
+    """Return a new, hidden name for a file or folder that is not finished."""
+    return f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}"
+
+
+def is_partial_name(name: str) -> bool:
+    return bool(re.fullmatch(rf"\.[0-9a-f]{{12}}\w*{re.escape(PARTIAL_SUFFIX)}", name))
+
+
 def refuse_existing(path: Path, force: bool) -> None:
     if path.is_dir():
         raise SemgzError(f"{path}: is a folder; name a file")
@@ -86,7 +96,7 @@ def atomic_files(paths: Sequence[Path], force: bool) -> Iterator[list[BinaryIO]]
     with os_errors(paths[0]), ExitStack() as stack:
         for path in paths:
             refuse_existing(path, force)
-        partials = [path.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}") for path in paths]
+        partials = [path.with_name(partial_name()) for path in paths]
         files: list[BinaryIO] = []
         for partial in partials:
             stack.callback(_remove, partial)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import secrets
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from semgz.base.errors import SemgzError
-from semgz.base.files import PARTIAL_SUFFIX, describe_os_error, os_errors
+from semgz.base.files import PARTIAL_SUFFIX, describe_os_error, os_errors, partial_name
 
 _MOST_IN_MEMORY = 8 << 20
 _REMOVAL_TRIES = 3
@@ -28,7 +27,9 @@ def scratch_file(folder: Path | None = None) -> BinaryIO:
 
 class _ScratchFile(tempfile.SpooledTemporaryFile[bytes]):
     def __init__(self, folder: Path | None) -> None:
-        super().__init__(_MOST_IN_MEMORY, dir=None if folder is None else str(folder))
+        # On Windows it has a name while it is open, which must show it to be a partial file.
+        prefix, place = partial_name().removesuffix(PARTIAL_SUFFIX), None if folder is None else str(folder)
+        super().__init__(_MOST_IN_MEMORY, prefix=prefix, suffix=PARTIAL_SUFFIX, dir=place)
         self._folder = folder
 
     def write(self, data: Any) -> int:
@@ -65,7 +66,7 @@ class _ScratchFile(tempfile.SpooledTemporaryFile[bytes]):
 def new_scratch_folder(parent: Path | None = None) -> Path:
     """Make a hidden folder in `parent`, or in the system's temporary folder. The caller discards it."""
     parent = parent or Path(tempfile.gettempdir())
-    folder = parent / f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}"
+    folder = parent / partial_name()
     with os_errors(parent):
         folder.mkdir(0o700)
     return folder
