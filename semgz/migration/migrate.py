@@ -5,17 +5,21 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from numpy.typing import DTypeLike
+
 from semgz.base.arguments import check_count
 from semgz.base.errors import SemgzError, SourceError, UsageError
 from semgz.base.files import PARTIAL_SUFFIX, PathLike, as_path, describe_os_error, naming_os_errors, os_errors
+from semgz.base.names import same_file
 from semgz.base.progress import Progress, no_progress
 from semgz.base.public import public
 from semgz.base.threads import core_count, thread_count
 from semgz.migration import pools
 from semgz.migration.catalogue import CATALOGUE_NAME
+from semgz.migration.decisions import Reason
 from semgz.migration.ledger import LEDGER_NAME, Entry
 from semgz.migration.locks import LOCK_NAME, only_writer
-from semgz.migration.packing import Migrate, Outcome, Reason
+from semgz.migration.packing import Migrate, Outcome
 from semgz.migration.plan import check_channels, make_plan, reconcile, refuse_other_source
 from semgz.migration.processes import Lost
 from semgz.migration.scan import scan
@@ -23,6 +27,8 @@ from semgz.migration.settings import Settings
 from semgz.migration.target import Target
 from semgz.model.channels import Selection
 from semgz.pipeline.options import Coding
+from semgz.reading.labels import Labels, Names, Units
+from semgz.reading.sources import read_options
 
 
 @public
@@ -64,16 +70,24 @@ def migrate(
     *,
     rate: float | None = None,
     bits: int | None = None,
+    names: Names = None,
+    unit: Units = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    transpose: bool | None = None,
+    dtype: DTypeLike | None = None,
+    columns: int | None = None,
     codec: str | None = None,
     layout: str | None = None,
+    local_prd: float | None = None,
     prd: float | None = None,
     cf: float | None = None,
     max_error: float | None = None,
     exact: Selection = None,
     lossy: Selection = None,
+    chunk: int | None = None,
+    parity: float | None = None,
     force: bool = False,
     threads: int | None = None,
     jobs: int | None = None,
@@ -89,10 +103,12 @@ def migrate(
     Args:
         source_folder: The tree to read. It is never changed.
         target_folder: Where the mirror goes, with its ledger and catalogue.
-        rate: In Hz, only for files that give none.
-        bits, separator, decimal, encoding: How to read each source, as for `pack`.
-        prd, cf, max_error, codec, layout, exact, lossy: What may be lost, as for `pack`. A file that shows no sign
-            of being a recording stays exact.
+        rate, names, unit: As for `pack`, but only where a file gives none.
+        bits, separator, decimal, encoding, transpose: How to read each source, as for `pack`.
+        dtype, columns: How to read the binary files that no format claims, as for `pack`.
+        local_prd, prd, cf, max_error, codec, layout, exact, lossy: What may be lost, as for `pack`. A file that shows
+            no sign of being a recording stays exact.
+        chunk, parity: The length of a chunk and the room for repairs in each archive, as for `pack`.
         force: Pack every file again, changed or not.
         threads: For each file. By default 1, or more for a large file.
         jobs: How many files are packed at a time. By default, one for each core.
@@ -102,9 +118,13 @@ def migrate(
     """
     check_count("jobs", jobs)
     thread_count(threads)
-    coding = Coding(codec=codec, layout=layout, prd=prd, cf=cf, max_error=max_error).choosing(exact, lossy)
-    text = {"separator": separator, "decimal": decimal, "encoding": encoding}
-    settings, progress = Settings(rate=rate, bits=bits, text=text, coding=coding), progress or no_progress
+    coding = Coding(codec, layout, prd=prd, local_prd=local_prd, cf=cf, max_error=max_error, chunk=chunk, parity=parity)
+    settings = Settings(
+        labels=Labels.of(rate, bits, names, unit, overriding=False),
+        options=read_options(separator, decimal, encoding, transpose, dtype, columns),
+        coding=coding.choosing(exact, lossy),
+    )
+    progress = progress or no_progress
     settings.check()
     source, folder = _folders(as_path(source_folder), as_path(target_folder))
     cores = jobs or core_count()
@@ -120,7 +140,7 @@ def migrate(
         if not force:
             refuse_other_source(source, found.entries, target)
         reconcile(source, target.entries, found.entries, found.warnings)
-        plan = make_plan(source, found.entries, target, settings, force)
+        plan = make_plan(source, found, target, settings, force)
         check_channels(source, plan, target.entries.values(), settings, pool)
         staging = None if dry_run else stack.enter_context(target.writing(str(source), found.entries))
         total = sum(job.size for job in plan.jobs)
@@ -212,9 +232,9 @@ def _folders(source: Path, target: Path) -> tuple[Path, Path]:
             return real_source, real_target
         if not target.is_dir():
             raise SemgzError(f"{target}: is not a folder; name another target")
-        if any(target.samefile(folder) for folder in (real_source, *real_source.parents)):
+        if any(same_file(target, folder) for folder in (real_source, *real_source.parents)):
             raise UsageError(f"{target}: is the source, or holds it; name a folder of its own")
-        if any(source.samefile(folder) for folder in real_target.parents) and not (target / LEDGER_NAME).exists():
+        if any(same_file(source, folder) for folder in real_target.parents) and not (target / LEDGER_NAME).exists():
             names = (path.name for path in target.iterdir())
             if any(name != LOCK_NAME and not name.endswith(PARTIAL_SUFFIX) for name in names):
                 raise UsageError(f"{target}: is part of the source; name a new or empty folder")

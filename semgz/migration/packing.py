@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from semgz.base.errors import NotARecordingError, SemgzError, SourceError, TargetError
+from semgz.base.errors import SemgzError, SourceError, TargetError
 from semgz.base.files import os_errors
 from semgz.base.hashing import sha256
-from semgz.container.schema import is_archive
-from semgz.formats.contract import ReadOptions
-from semgz.migration import sidecars
+from semgz.migration import decisions, sidecars
+from semgz.migration.decisions import Reason
 from semgz.migration.ledger import Entry
 from semgz.migration.paths import copy, fresh_path, permit, stamp
 from semgz.migration.scan import described
-from semgz.migration.settings import Settings, matching_channels
+from semgz.migration.settings import Settings
 from semgz.migration.worker import Watch, patience
 from semgz.pipeline.options import Coding
 
 if TYPE_CHECKING:
-    from semgz.formats.contract import Source
     from semgz.reading.summary import Info
 
 _OWNER = 0o600
@@ -46,18 +43,6 @@ class Outcome:
     error: str = ""
 
 
-@dataclass(frozen=True)
-class Reason:
-    """Why files are copied, not packed."""
-
-    note: str
-    warns: bool = False
-    retry: bool = False
-
-
-_SMALL_TABLE = Reason("a small table")
-
-
 @dataclass(frozen=True, kw_only=True)
 class ListChannels:
     path: Path
@@ -65,12 +50,10 @@ class ListChannels:
     settings: Settings
 
     def run(self, watch: Watch) -> list[str]:
-        from semgz.reading.sources import settle
-
         watch.allow(patience(self.size))
         try:
             with self.settings.open(self.path, None, progress=watch) as source:
-                return [channel.name for channel in settle(source.channels)]
+                return decisions.channel_names(source, self.settings)
         except SemgzError:
             return []
 
@@ -97,6 +80,10 @@ class Migrate:
     def path(self) -> Path:
         return self.source / self.files[0].path
 
+    @property
+    def paths(self) -> list[Path]:
+        return [self.source / file.path for file in self.files]
+
     def run(self, watch: Watch) -> Outcome:
         watch.allow(patience(self.size))
         if self.staging and not self.staging.is_dir():
@@ -121,7 +108,7 @@ class Migrate:
             old.size == new.size and old.sha256 == sha256(self.source / new.path, watch)
             for old, new in zip(self.earlier, self.files, strict=True)
         )
-        if same and all(old.options == self.files[0].options and not old.retry for old in self.earlier):
+        if same and all(map(self.settings.are_met_by, self.earlier)):
             return self._kept()
         result = self.reason or self._try_packing(watch)
         if isinstance(result, Outcome):
@@ -129,50 +116,42 @@ class Migrate:
         note = result.note.removeprefix(f"{self.path}: ")
         warnings = (f"{self.path}: {note}; it is carried over unchanged",) * result.warns
         if same and all(old.kind == "copied" for old in self.earlier):
-            return replace(self._kept(note=note, retry=result.retry), warnings=warnings)
+            return replace(
+                self._kept(options=self.settings.summary(), note=note, retry=result.retry), warnings=warnings
+            )
         copies = (replace(file, kind="copied", note=note, retry=result.retry) for file in self.files)
         return Outcome(tuple(self._copy(entry, watch) for entry in copies), warnings=warnings)
 
     def _kept(self, **changes: Any) -> Outcome:
         entries = tuple(
-            replace(old, mtime_ns=new.mtime_ns, mode=new.mode, options=new.options, error="", **changes)
+            replace(old, mtime_ns=new.mtime_ns, mode=new.mode, error="", **changes)
             for old, new in zip(self.earlier, self.files, strict=True)
         )
         return Outcome((Piece(entries),), unchanged=True)
 
     def _try_packing(self, watch: Watch) -> Outcome | Reason:
-        if is_archive(self.path):
-            return Reason("an archive already")
-        if sidecars.is_sidecar_name(self.files[0].path):
-            return Reason("a sidecar")
         try:
+            if reason := decisions.reason_by_name(self.paths):
+                return reason
             return self._pack(self.staging, watch) if self.staging else self._foresee(watch)
-        except NotARecordingError:
-            return Reason("not a recording")
-        except SourceError as error:
-            return Reason(str(error), warns=True, retry=isinstance(error.__cause__, OSError))
-        except SemgzError as error:
-            return Reason(str(error), warns=True, retry=True)
         except Exception as error:  # No fault in a parser may keep a file out of the target.
-            return Reason(f"packing it failed ({error!r})", warns=True, retry=True)
+            return decisions.reason_for(error)
 
     def _foresee(self, watch: Watch) -> Outcome | Reason:
-        with self.settings.open(self.path, None, progress=watch) as source:
-            if sidecars.is_small_table(source.format, _lengths(source.channels), self.size, _LEAST_ARCHIVE_BYTES):
-                return _SMALL_TABLE
-            coding, warnings = self._lossy_coding(source)
-        entries = tuple(replace(file, kind="packed", fidelity="bounded" if coding else "") for file in self.files)
+        with self.settings.open(self.path, None, watch) as source:
+            if reason := decisions.reason_by_content(source, self.paths, self.size, _LEAST_ARCHIVE_BYTES):
+                return reason
+            coding, warnings = decisions.choose_coding(source, self.settings)
+        entries = tuple(replace(file, kind="packed", fidelity="bounded" * bool(coding.target)) for file in self.files)
         return Outcome((Piece(entries),), warnings=tuple(warnings))
 
     def _pack(self, staging: Path, watch: Watch) -> Outcome | Reason:
         report, warnings = self._pack_as_asked(staging, watch)
         archive = Path(report.archive)
         members = {self.path.parent / file["name"]: file for file in report.source_files}
-        if _is_small_table(report) or set(members) != {self.source / file.path for file in self.files}:
+        if _is_small_table(report) or set(members) != set(self.paths):
             archive.unlink()
-            return (
-                _SMALL_TABLE if _is_small_table(report) else Reason("its signal files are links, or another record's")
-            )
+            return decisions.SMALL_TABLE if _is_small_table(report) else decisions.FILES_ELSEWHERE
         warnings += report.warnings
         permit(archive, self.files[0].mode & _NOT_EXECUTABLE | _OWNER)
         note = " | ".join(warning.removeprefix(f"{self.path}: ") for warning in warnings)
@@ -187,20 +166,18 @@ class Migrate:
     def _pack_as_asked(self, staging: Path, watch: Watch) -> tuple[Info, list[str]]:
         """With the loss that was asked for where that is safe and possible, and otherwise with none."""
         from semgz.operations.pack import Packer, pack_file
-        from semgz.reading.labels import Labels
 
         settings = self.settings
-        options, labels = ReadOptions(**settings.text), Labels.of(settings.rate, settings.bits, overriding=False)
 
-        def packed(coding: Coding | None = None) -> Info:
-            packer = Packer(coding or Coding(), self.threads, watch)
-            return pack_file(self.path, fresh_path(staging), packer, options, labels)
+        def packed(coding: Coding = settings.lossless) -> Info:
+            packer, staged = Packer(coding, self.threads, watch), fresh_path(staging)
+            return settings.read(self.path, lambda how: pack_file(self.path, staged, packer, how, settings.labels))
 
         if not settings.coding.target:
             return packed(), []
-        with settings.open(self.path, staging, progress=watch) as source:
-            coding, warnings = self._lossy_coding(source)
-        if coding is None:
+        with settings.open(self.path, staging, watch) as source:
+            coding, warnings = decisions.choose_coding(source, settings)
+        if not coding.target:
             return packed(), warnings
         try:
             lossy = packed(coding)
@@ -212,25 +189,6 @@ class Migrate:
         kept, spare = (lossless, lossy) if _is_small_table(lossless) else (lossy, lossless)
         Path(spare.archive).unlink()
         return kept, []
-
-    def _lossy_coding(self, source: Source) -> tuple[Coding | None, list[str]]:
-        """The loss asked for as it applies to this file, if it does, and any warning."""
-        from semgz.migration.evidence import doubtful_channels
-        from semgz.reading.sources import settle
-
-        coding, names = self.settings.coding, [channel.name for channel in settle(source.channels)]
-        if not coding.target:
-            return None, []
-        if source.doubts:
-            doubt = source.doubts[0].removeprefix(f"{self.path}: ")
-            return None, [f"{self.path}: {doubt} (loss needs that settled); it is packed without loss instead"]
-        if len(doubtful := doubtful_channels(source)) == len(names):
-            remedy = "if it is one, use `semgz.pack` on it"
-            return None, [f"{self.path}: is packed without loss, as too little shows it to be a recording; {remedy}"]
-        exact, lossy = (
-            [i for key in keys for i in matching_channels(names, key)] for keys in (coding.exact, coding.lossy)
-        )
-        return replace(coding, exact=[*exact, *(set(doubtful) - set(lossy))], lossy=lossy), []
 
     def _copy(self, entry: Entry, watch: Watch) -> Piece:
         if self.staging is None:
@@ -265,10 +223,6 @@ def _facts(report: Info) -> dict[str, Any]:
     }
 
 
-def _lengths(channels: Sequence[Any]) -> list[int]:
-    return [channel.n_samples for channel in channels]
-
-
 def _is_small_table(report: Info) -> bool:
     format, size = str(report.source_format), report.source_bytes or 0
-    return sidecars.is_small_table(format, _lengths(report.channels), size, report.archive_bytes)
+    return sidecars.is_small_table(format, [c.n_samples for c in report.channels], size, report.archive_bytes)

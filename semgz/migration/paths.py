@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 import secrets
+import stat
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
-from semgz.base.files import PARTIAL_SUFFIX
 from semgz.base.hashing import sha256
+from semgz.base.names import numbered
 from semgz.base.progress import Progress
 from semgz.migration.ledger import ROOT, Entry
 
-_MAX_NAME_BYTES = 255
+_JUNCTION_TAG = 0xA0000003
+"""Windows' `IO_REPARSE_TAG_MOUNT_POINT`."""
 
 
 def join(folder: str, name: str) -> str:
@@ -36,23 +37,25 @@ def is_folder(path: Path) -> bool:
     return os.path.isdir(path)  # noqa: PTH112
 
 
+def is_link(status: os.stat_result) -> bool:
+    """Say whether an `lstat` is of a symbolic link, or of a Windows junction, which Python takes for a folder."""
+    return stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", 0) == _JUNCTION_TAG
+
+
+def is_link_at(path: Path) -> bool:
+    try:
+        return is_link(path.lstat())
+    except OSError:
+        return False
+
+
 def passes_link(root: Path, path: str) -> bool:
-    return any((root / folder).is_symlink() for folder in ancestors(path))
+    return any(is_link_at(root / folder) for folder in ancestors(path))
 
 
 def free_path(folder: str, name: str, is_free: Callable[[str], bool], suffix: str = "") -> str:
     """The first that is free of `a.csv`, `a~2.csv`, `a~3.csv` and so on, each cut to a length that disks take."""
-    dot = name.rfind(".")
-    stem, extension = (name[:dot], name[dot:]) if 0 < dot >= len(name) - 16 else (name, "")
-    ending = extension + suffix + "~" * (name + suffix).endswith(PARTIAL_SUFFIX)
-
-    def numbered(number: int) -> str:
-        head, tail = stem, (f"~{number}" if number > 1 else "") + ending
-        while len(os.fsencode(head + tail)) > _MAX_NAME_BYTES:
-            head = head[:-1]
-        return join(folder, head + tail)
-
-    return next(filter(is_free, map(numbered, count(1))))
+    return next(filter(is_free, (join(folder, each) for each in numbered(name, suffix))))
 
 
 def fresh_path(folder: Path) -> Path:

@@ -12,7 +12,7 @@ from semgz.migration.ledger import Entry
 from semgz.migration.packing import ListChannels, Migrate
 from semgz.migration.paths import ancestors, free_path, split
 from semgz.migration.pools import Pool
-from semgz.migration.scan import recordings
+from semgz.migration.scan import Scan
 from semgz.migration.settings import Settings, key_parts, matching_channels
 from semgz.migration.sidecars import is_sidecar_name
 from semgz.migration.target import Target
@@ -63,12 +63,12 @@ def reconcile(source: Path, entries: dict[str, Entry], found: dict[str, Entry], 
             entries[path] = new
 
 
-def make_plan(source: Path, found: dict[str, Entry], target: Target, settings: Settings, force: bool) -> MigrationPlan:
-    plan, options = MigrationPlan(), settings.summary()
-    for files in recordings(source, found):
+def make_plan(source: Path, found: Scan, target: Target, settings: Settings, force: bool) -> MigrationPlan:
+    plan = MigrationPlan()
+    for files in found.sources:
         earlier = tuple(target.entries[file.path] for file in files)
         usable = not force and all(map(target.intact, earlier))
-        if usable and all(_is_current(old, new, options) for old, new in zip(earlier, files, strict=True)):
+        if usable and all(_is_current(old, new, settings) for old, new in zip(earlier, files, strict=True)):
             plan.unchanged += [file.path for file in files]
             target.entries.update((new.path, replace(target.entries[new.path], mode=new.mode)) for new in files)
         else:
@@ -116,5 +116,5 @@ def _differs(source: Path, old: Entry, new: Entry) -> bool:
     return old.size != new.size or old.sha256 != sha256(source / new.path)
 
 
-def _is_current(old: Entry, new: Entry, options: str) -> bool:
-    return (old.size, old.mtime_ns, old.options, old.retry) == (new.size, new.mtime_ns, options, False)
+def _is_current(old: Entry, new: Entry, settings: Settings) -> bool:
+    return (old.size, old.mtime_ns) == (new.size, new.mtime_ns) and settings.are_met_by(old)

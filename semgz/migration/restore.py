@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from semgz.base.errors import ArchiveError, SemgzError
-from semgz.base.files import PathLike, os_errors, refuse_existing, sync_folder
+from semgz.base.files import PathLike, os_errors
+from semgz.base.names import RENAMED, SafeNames
 from semgz.base.progress import Progress
 from semgz.base.scratch import scratch_folder
 from semgz.migration import pools
 from semgz.migration.holdings import Held, Holdings, survey
-from semgz.migration.ledger import ROOT, Entry
-from semgz.migration.paths import ancestors, copy, fresh_path, join, split, stamp
+from semgz.migration.paths import copy, fresh_path, join, split
 from semgz.migration.processes import Lost
+from semgz.migration.tree_output import TreeOutput
 from semgz.migration.verify import lost_issue
 from semgz.migration.worker import Watch
 
@@ -70,8 +70,12 @@ class Unpack:
         except SemgzError as error:
             return Unpacked(error=str(error).replace(f"{staged}{os.sep}", ""))
         others = [w.replace(f"{staged}{os.sep}", "") for w in warnings if not w.startswith(f"{file.path}: is lossy")]
-        files = {path.relative_to(staged).as_posix(): path for path in paths}
-        return Unpacked(files, others, lossy=len(others) < len(warnings))
+        lossy, members = len(others) < len(warnings), [entry.member for entry in file.entries]
+        names = SafeNames(staged, members)
+        by_place = {staged / names.place(member): member for member in members}
+        files = {by_place.get(path, path.relative_to(staged).as_posix()): path for path in paths}
+        # The tree gives a listed file its own safe name, and warns of that.
+        return Unpacked(files, [warning for warning in others if not (members and RENAMED in warning)], lossy=lossy)
 
 
 def restore_folder(
@@ -87,31 +91,36 @@ def restore_folder(
     """One file's failure stops no other: it is warned of, and raised once the rest are restored."""
     holdings = survey(folder)
     files = _choose(holdings, salvage, warn)
-    output = _Output(folder if target is None else Path(target), holdings, force, warn)
-    output.refuse_taken_names(files)
-    output.make_folders()
+    root = folder if target is None else Path(target)
+    output = TreeOutput(root, holdings.entries, protected=_protected(holdings), force=force, warn=warn)
+    real_root, held_root = Path(os.path.realpath(root)), folder.resolve()
+
+    def in_place(file: Held) -> bool:
+        path = file.entries[0].path if file.entries else file.stored
+        return not file.is_archive and real_root / path == held_root / file.stored
+
+    output.refuse_taken(entry.path for entry in holdings.entries.values() if entry.kind == "link")
+    output.refuse_taken(entry.path for file in files if not in_place(file) for entry in file.entries)
+    output.start()
+    for entry in holdings.entries.values():
+        output.add(entry)
     sizes = {file.stored: file.size for file in files}
-    total = sum(sizes.values())
-    with ExitStack() as stack:
-        staging = stack.enter_context(scratch_folder(output.root))
-        pool = stack.enter_context(pools.local_pool(threads, progress))
+    total, lossy = sum(sizes.values()), 0
+    with scratch_folder(root) as staging, pools.local_pool(threads, progress) as pool:
         jobs = (
-            Unpack(file, staging, salvage, pools.thread_share(sizes[file.stored], total, threads), output.has(file))
+            Unpack(file, staging, salvage, pools.thread_share(sizes[file.stored], total, threads), in_place(file))
             for file in sorted(files, key=lambda file: -sizes[file.stored])
         )
-        for done, (job, result) in enumerate(pool.run(jobs), 1):
-            lost = isinstance(result, Lost)
-            output.take(job.file, Unpacked(error=lost_issue(job.file, result).message) if lost else result)
+        for done, (job, outcome) in enumerate(pool.run(jobs), 1):
+            result = Unpacked(error=lost_issue(job.file, outcome).message) if isinstance(outcome, Lost) else outcome
+            for warning in result.warnings:
+                warn(warning)
+            lossy += _take(output, holdings, job.file, result) * result.lossy
             progress("unpacking", done, len(files))
-        output.make_links(staging)
-    output.finish_folders()
-    if output.lossy:
+    if lossy:
         differ = "so their samples differ from the originals'"
-        warn(f"{folder}: {output.lossy:,} of the files restored came from lossy archives, {differ}")
-    if output.failures:
-        count = f"{len(output.failures):,} of its files"
-        raise SemgzError(f"{folder}: {count} could not be restored, though the rest were ({min(output.failures)})")
-    return sorted(output.written)
+        warn(f"{folder}: {lossy:,} of the files restored came from lossy archives, {differ}")
+    return output.finish(folder)
 
 
 def _choose(holdings: Holdings, salvage: bool, warn: Callable[[str], None]) -> list[Held]:
@@ -133,110 +142,24 @@ def _choose(holdings: Holdings, salvage: bool, warn: Callable[[str], None]) -> l
     return files
 
 
-class _Output:
-    """The tree being restored. Nothing is written through a link, or over a file of the folder being read."""
+def _protected(holdings: Holdings) -> list[Path]:
+    """List the files of the folder being read that no restored file may replace."""
+    archives = (file for file in (*holdings.loose, *holdings.unlisted) if file.is_archive)
+    root = holdings.root.resolve()
+    return [root / path for path in (*holdings.own, *(file.stored for file in (*holdings.listed, *archives)))]
 
-    def __init__(self, root: Path, holdings: Holdings, force: bool, warn: Callable[[str], None]) -> None:
-        self.root, self._entries, self._force, self._warn = root, holdings.entries, force, warn
-        self._real_root, self._held_root = Path(os.path.realpath(root)), holdings.root.resolve()
-        archives = (file for file in (*holdings.loose, *holdings.unlisted) if file.is_archive)
-        stored = [*holdings.own, *(file.stored for file in (*holdings.listed, *archives))]
-        self._protected = {self._held_root / path for path in stored}
-        self._made: set[str] = set()
-        self._folders: set[str] = set()
-        self.written: set[Path] = set()
-        self.failures: list[str] = []
-        self.lossy = 0
 
-    def has(self, file: Held) -> bool:
-        """Whether a copy's place is where it lies already."""
-        path = file.entries[0].path if file.entries else file.stored
-        return not file.is_archive and self._real_root / path == self._held_root / file.stored
-
-    def refuse_taken_names(self, files: list[Held]) -> None:
-        links = [entry for entry in self._entries.values() if entry.kind == "link"]
-        for entry in () if self._force else (*links, *(e for f in files if not self.has(f) for e in f.entries)):
-            if os.path.lexists(self.root / entry.path):
-                raise SemgzError(
-                    f"{self.root / entry.path}: already exists; pass `force=True` to replace it, or name another output"
-                )
-
-    def make_folders(self) -> None:
-        with os_errors(self.root):
-            if not self.root.is_dir():
-                self.root.mkdir(parents=True)
-                self._made.add(ROOT)
-        self._folders.add(ROOT)
-        for entry in self._entries.values():
-            if entry.kind == "folder" and entry.path != ROOT:
-                with self._going_on(entry.path):
-                    self._make_parents(f"{entry.path}/")
-
-    def take(self, file: Held, result: Unpacked) -> None:
-        for warning in result.warnings:
-            self._warn(warning)
-        if result.error:
-            self._fail(result.error)
-        by_name = {entry.member if file.is_archive else file.path.name: entry for entry in file.entries}
-        folder = split(min((entry.path for entry in file.entries), key=len, default=file.stored))[0]
-        for name, staged in result.files.items():
-            entry = by_name.pop(name, None)
-            path = entry.path if entry else join(folder, name)
-            if entry or path not in self._entries:  # Otherwise a later run stored this member of the record anew.
-                with self._going_on(path):
-                    self._put(staged, path, entry)
-                    self.lossy += result.lossy
-        if result.files and by_name and not result.warnings:
-            self._fail(f"{file.path}: does not hold {min(by_name)}, as the ledger says; restore both from a copy")
-
-    def make_links(self, staging: Path) -> None:
-        """Last of all, so that none can lead a file astray."""
-        for entry in self._entries.values():
-            if entry.kind == "link":
-                with self._going_on(entry.path):
-                    staged = fresh_path(staging)
-                    staged.symlink_to(entry.link)
-                    self._put(staged, entry.path, entry)
-
-    def finish_folders(self) -> None:
-        """The deepest first, since a folder's permissions may shut out what it holds."""
-        for path in sorted(self._folders, key=lambda path: (path != ROOT, len(path)), reverse=True):
-            sync_folder(self.root / path)
-            entry = self._entries.get(path)
-            if entry and entry.kind == "folder":
-                stamp(self.root / path, entry, entry.mode if path in self._made else None)
-
-    def _make_parents(self, path: str) -> None:
-        for folder in ancestors(path):
-            if folder not in self._folders:
-                place = self.root / folder
-                if place.is_symlink():
-                    raise SemgzError(f"{place}: is a link, which semgz does not write through; name another output")
-                if not place.is_dir():
-                    place.mkdir()
-                    self._made.add(folder)
-                self._folders.add(folder)
-
-    def _put(self, staged: Path, path: str, entry: Entry | None) -> None:
-        place = self.root / path
-        self._make_parents(path)
-        if self._real_root / path in self._protected or place in self.written:
-            raise SemgzError(f"{place}: is a file being unpacked, or one just restored; name another output")
-        if not (self._force and place.is_symlink()):
-            refuse_existing(place, self._force)
-        if entry:
-            stamp(staged, entry, None if entry.kind == "link" else entry.mode)
-        staged.replace(place)
-        self.written.add(place)
-
-    @contextmanager
-    def _going_on(self, path: str) -> Iterator[None]:
-        try:
-            with os_errors(self.root / path):
-                yield
-        except SemgzError as error:
-            self._fail(str(error))
-
-    def _fail(self, message: str) -> None:
-        self.failures.append(message)
-        self._warn(message)
+def _take(output: TreeOutput, holdings: Holdings, file: Held, result: Unpacked) -> int:
+    """Move what one job unpacked into the tree, and return how many files that was."""
+    if result.error:
+        output.fail(result.error)
+    by_name = {entry.member if file.is_archive else file.path.name: entry for entry in file.entries}
+    folder, moved = split(min((entry.path for entry in file.entries), key=len, default=file.stored))[0], 0
+    for name, staged in result.files.items():
+        entry = by_name.pop(name, None)
+        path = entry.path if entry else join(folder, name)
+        if entry or path not in holdings.entries:  # Otherwise a later run stored this member of the record anew.
+            moved += output.move(staged, path, entry)
+    if result.files and by_name and not result.warnings:
+        output.fail(f"{file.path}: does not hold {min(by_name)}, as the ledger says; restore both from a copy")
+    return moved

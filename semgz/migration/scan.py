@@ -1,53 +1,55 @@
-"""What a source folder holds."""
+"""What a source folder holds, and which of its files belong together."""
 
 from __future__ import annotations
 
 import os
 import stat
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from semgz import formats
 from semgz.base.errors import SourceError
-from semgz.base.files import describe_os_error, os_errors
+from semgz.base.files import describe_os_error, is_partial_name, os_errors
+from semgz.base.names import folded, same_file
 from semgz.migration.ledger import ROOT, Entry
-from semgz.migration.paths import join, split
+from semgz.migration.paths import is_link, join, passes_link
 
 
 @dataclass
 class Scan:
     entries: dict[str, Entry] = field(default_factory=dict)
     """Each folder comes before what it holds."""
+    sources: list[tuple[Entry, ...]] = field(default_factory=list)
+    """Every file that could be looked at, once: alone, or after the header that takes it along."""
     warnings: list[str] = field(default_factory=list)
 
 
 def scan(source: Path, target: Path) -> Scan:
-    """All but the target; both paths are resolved. No link to a folder is followed, so none can loop."""
-    with os_errors(source, SourceError):
-        found, folders = Scan({ROOT: described(ROOT, "folder", source.stat())}), [ROOT]
-        target_status = target.stat() if target.exists() else None
+    """Return all that `walk` finds, but the target. Both paths are resolved."""
+    found = Scan()
     if target.is_relative_to(source):
         found.warnings.append(f"{target}: is inside the source; move it out before you delete the source")
-    while folders:
-        folder = folders.pop()
-        try:
-            names = sorted(path.name for path in (source / folder).iterdir())
-        except OSError as error:
-            if folder == ROOT:
-                raise SourceError(describe_os_error(error, source)) from error
-            found.entries[folder] = replace(found.entries[folder], error=describe_os_error(error, source / folder))
-            continue
-        for path in (join(folder, name) for name in names):
-            try:
-                status = (source / path).lstat()
-                if target_status and os.path.samestat(status, target_status):
-                    continue
-                found.entries[path] = _entry(source, path, status, found.warnings)
-            except OSError as error:
-                found.entries[path] = Entry(path=path, kind="file", error=describe_os_error(error, source / path))
-            if found.entries[path].kind == "folder":
-                folders.append(path)
+    for group in walk(source, target, found.warnings.append):
+        found.entries.update((entry.path, entry) for entry in group)
+        if group[0].kind == "file" and not group[0].error:
+            found.sources.append(group)
     return found
+
+
+def walk(source: Path, output: Path, warn: Callable[[str], None]) -> Iterator[tuple[Entry, ...]]:
+    """Yield every path of a tree once: a folder, then its files and links by name, then its folders in the same way.
+
+    Each comes alone, but for the files of one source, which come together with the header first. Those may lie in
+    folders that are yet to come. What cannot be read has an `error`. No link to a folder is followed, so none can loop.
+    Only one folder's names are in memory at a time.
+
+    Args:
+        source: The tree, as a resolved path.
+        output: A file or folder to leave out, with any partial files beside it. It need not exist.
+        warn: Called for each thing that is not kept whole.
+    """
+    return _Walk(source, output, warn).groups()
 
 
 def described(path: str, kind: str, status: os.stat_result) -> Entry:
@@ -55,34 +57,86 @@ def described(path: str, kind: str, status: os.stat_result) -> Entry:
     return Entry(path=path, kind=kind, size=size, mtime_ns=status.st_mtime_ns, mode=status.st_mode & 0o777)
 
 
-def recordings(source: Path, entries: dict[str, Entry]) -> list[tuple[Entry, ...]]:
-    """Every file once: alone, or after the WFDB header that takes it along."""
-    files = {path: entry for path, entry in entries.items() if entry.kind == "file" and not entry.error}
-    groups, taken = {}, set[str]()
-    for path in files:
-        folder = split(path)[0]
-        others = formats.companions(source / path) if path not in taken else []
-        paths = [join(folder, other.relative_to(source / folder).as_posix()) for other in others]
-        if free := [other for other in paths if other in files and other != path and other not in taken]:
-            groups[path] = (path, *free)
-            taken.update(groups[path])
-    alone = [(entry,) for path, entry in files.items() if path not in taken]
-    return [*(tuple(files[path] for path in group) for group in groups.values()), *alone]
+class _Walk:
+    def __init__(self, source: Path, output: Path, warn: Callable[[str], None]) -> None:
+        self._source, self._output, self._warn = source, output, warn
+        self._output_name = folded(output.name)
+        self._taken: set[str] = set()
+        """Files that go with a header, until the walk has passed them."""
+
+    def groups(self) -> Iterator[tuple[Entry, ...]]:
+        with os_errors(self._source, SourceError):
+            folders = [described(ROOT, "folder", self._source.stat())]
+        while folders:
+            folder = folders.pop()
+            place = self._source / folder.path
+            try:
+                names = sorted(name for name in os.listdir(place) if not self._is_output(place, name))  # noqa: PTH208
+            except OSError as error:
+                if folder.path == ROOT:
+                    raise SourceError(describe_os_error(error, place)) from error
+                folder, names = replace(folder, error=describe_os_error(error, place)), []
+            yield (folder,)
+            companions, inner = self._companions(folder.path, names), []
+            for path in (join(folder.path, name) for name in names):
+                if path in self._taken:
+                    self._taken.remove(path)
+                elif (entry := self._entry(path)).kind != "folder":
+                    others = companions.pop(path, ())
+                    yield from [(each,) for each in (entry, *others)] if entry.error else [(entry, *others)]
+                elif not same_file(self._source / path, self._output):  # It may be mounted here under another name.
+                    inner.append(entry)
+            folders += reversed(inner)
+
+    def _is_output(self, folder: Path, name: str) -> bool:
+        if is_partial_name(name):
+            return same_file(folder, self._output.parent)
+        if folded(name) != self._output_name or not same_file(folder, self._output.parent):
+            return False
+        return same_file(folder / name, self._output)
+
+    def _companions(self, folder: str, names: list[str]) -> dict[str, list[Entry]]:
+        """Return the files that each header in a folder takes along. Where two want a file, the larger source wins."""
+        place, groups = self._source / folder, dict[str, list[Entry]]()
+        wanted = {join(folder, name): others for name in names if (others := formats.companions(place / name))}
+        for header in sorted(wanted, key=lambda path: -len(wanted[path])):
+            if header in self._taken or not self._plain_file(header):
+                continue
+            paths = dict.fromkeys(join(folder, other.relative_to(place).as_posix()) for other in wanted[header])
+            free = (path for path in paths if path != header and path not in self._taken and path not in groups)
+            if files := list(filter(None, map(self._plain_file, free))):
+                groups[header] = files
+                self._taken.update(file.path for file in files)
+        return groups
+
+    def _plain_file(self, path: str) -> Entry | None:
+        """Return the entry of a file that the walk will reach, or None if the path leads to anything else."""
+        entry = self._entry(path, quietly=True)
+        reached = not passes_link(self._source, path) and not (self._source / path).is_relative_to(self._output)
+        return entry if entry.kind == "file" and not entry.error and reached else None
+
+    def _entry(self, path: str, *, quietly: bool = False) -> Entry:
+        place = self._source / path
+        try:
+            entry, warning = _look_at(self._source, path, place)
+        except OSError as error:
+            return Entry(path=path, kind="file", error=describe_os_error(error, place))
+        if warning and not quietly:
+            self._warn(f"{place}: {warning}")
+        return entry
 
 
-def _entry(source: Path, path: str, status: os.stat_result, warnings: list[str]) -> Entry:
-    place = source / path
-    if stat.S_ISDIR(status.st_mode):
-        return described(path, "folder", status)
-    if stat.S_ISREG(status.st_mode):
-        return described(path, "file", status)
-    if not stat.S_ISLNK(status.st_mode):
-        warnings.append(f"{place}: is a pipe, socket or device, so it was left out")
-        return described(path, "special", status)
+def _look_at(source: Path, path: str, place: Path) -> tuple[Entry, str]:
+    """Return a path's entry, and any warning."""
+    status = place.lstat()
+    if not is_link(status):
+        if stat.S_ISDIR(status.st_mode) or stat.S_ISREG(status.st_mode):
+            return described(path, "folder" if stat.S_ISDIR(status.st_mode) else "file", status), ""
+        return described(path, "special", status), "is a pipe, socket or device, so it was left out"
     link = os.readlink(place)  # noqa: PTH115 - a Path would tidy the link's text
-    end = Path(os.path.realpath(place))
+    end, warning = Path(os.path.realpath(place)), ""
     if os.path.exists(end) and not end.is_relative_to(source):  # noqa: PTH110 - it never raises
         if end.is_file():  # Its content would otherwise be nowhere in the target.
-            return described(path, "file", end.stat())
-        warnings.append(f"{place}: leads out of the source, so only the link is kept; migrate {end} on its own")
-    return replace(described(path, "link", status), link=link, note=f"a link to {link}")
+            return described(path, "file", end.stat()), ""
+        warning = f"leads out of the source, so only the link is kept; take {end} on its own"
+    return replace(described(path, "link", status), link=link, note=f"a link to {link}"), warning

@@ -1,0 +1,86 @@
+"""What becomes of each file of a folder: whether it is packed or copied, and which loss applies to it.
+
+Ask in this order: `reason_by_name`; open it, and `reason_for` any error; `reason_by_content`; `choose_coding`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from semgz.base.errors import NotARecordingError, SemgzError, SourceError
+from semgz.container.schema import is_archive
+from semgz.formats.contract import Source
+from semgz.migration import sidecars
+from semgz.migration.settings import Settings, matching_channels
+from semgz.pipeline.options import Coding
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Why files are copied, not packed."""
+
+    note: str
+    warns: bool = False
+    retry: bool = False
+    """It may pass, so a later run should try again."""
+
+
+SMALL_TABLE = Reason("a small table")
+FILES_ELSEWHERE = Reason("its signal files are links, or another record's")
+
+
+def reason_by_name(files: Sequence[Path]) -> Reason | None:
+    """Return why a source's files are copied without being opened, if they are."""
+    if is_archive(files[0]):
+        return Reason("an archive already")
+    # A header that takes other files along is a recording, whatever it is called.
+    return Reason("a sidecar") if len(files) == 1 and sidecars.is_sidecar_name(files[0].as_posix()) else None
+
+
+def reason_for(error: Exception) -> Reason:
+    """Return why a file is copied, given what opening or packing it raised."""
+    if isinstance(error, NotARecordingError):
+        return Reason("not a recording")
+    if isinstance(error, SourceError):
+        return Reason(str(error), warns=True, retry=isinstance(error.__cause__, OSError))
+    return Reason(str(error) if isinstance(error, SemgzError) else f"packing it failed ({error!r})", True, True)
+
+
+def reason_by_content(source: Source, files: Sequence[Path], size: int, overhead: int) -> Reason | None:
+    """Return why an open source is copied after all, if it is.
+
+    Args:
+        source: The first of `files`, opened.
+        files: Those that the scan grouped.
+        size: Their bytes in all.
+        overhead: The fewest bytes that it could take when packed.
+    """
+    if set(source.files) != set(files):
+        return FILES_ELSEWHERE
+    lengths = [channel.n_samples for channel in source.channels]
+    return SMALL_TABLE if sidecars.is_small_table(source.format, lengths, size, overhead) else None
+
+
+def choose_coding(source: Source, settings: Settings) -> tuple[Coding, list[str]]:
+    """Return the coding for one source, and any warning. It has no `target` where no loss is asked for, or is safe."""
+    coding, path = settings.coding, source.files[0]
+    if not coding.target:
+        return settings.lossless, []
+    from semgz.migration.evidence import doubtful_channels
+
+    if source.doubts:
+        doubt = source.doubts[0].removeprefix(f"{path}: ")
+        return settings.lossless, [f"{path}: {doubt} (loss needs that settled); it is packed without loss instead"]
+    names = channel_names(source, settings)
+    if len(doubtful := doubtful_channels(source)) == len(names):
+        problem = "is packed without loss, as too little shows it to be a recording"
+        return settings.lossless, [f"{path}: {problem}; if it is one, use `semgz.pack` on it"]
+    exact, lossy = ([i for key in keys for i in matching_channels(names, key)] for keys in (coding.exact, coding.lossy))
+    return replace(coding, exact=[*exact, *sorted(set(doubtful) - set(lossy))], lossy=lossy), []
+
+
+def channel_names(source: Source, settings: Settings) -> list[str]:
+    """List the names that a source's channels will have in its archive."""
+    return [channel.name for channel in settings.labels.apply(source.channels)[0]]
