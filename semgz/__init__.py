@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from semgz.model.issues import Issue, Verdict
     from semgz.model.measures import Measures
     from semgz.operations.codec_trials import Trial
+    from semgz.operations.edit import edit
     from semgz.operations.pack import pack, write
     from semgz.plotting.plot import plot
     from semgz.reading.archive import Archive, open
@@ -41,6 +42,7 @@ __all__ = [
     "UsageError",
     "Verdict",
     "compare",
+    "edit",
     "info",
     "migrate",
     "open",
@@ -60,6 +62,7 @@ _HOMES = {
     "model.issues": ("Issue", "Verdict"),
     "model.measures": ("Measures",),
     "operations.codec_trials": ("Trial",),
+    "operations.edit": ("edit",),
     "operations.pack": ("pack", "write"),
     "plotting.plot": ("plot",),
     "reading.archive": ("Archive", "open"),

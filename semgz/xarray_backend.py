@@ -15,15 +15,22 @@ class SemgzBackend(BackendEntrypoint):
     description = "Open semgz archives of surface EMG lazily"
 
     def open_dataset(
-        self, filename_or_obj: Any, *, drop_variables: str | Iterable[str] | None = None, threads: int | None = None
+        self,
+        filename_or_obj: Any,
+        *,
+        drop_variables: str | Iterable[str] | None = None,
+        threads: int | None = None,
+        member: str | None = None,
     ) -> Dataset:
         from semgz.bridges.xarray_dataset import lazy_dataset
 
         manager: FileManager[Any]
         if isinstance(filename_or_obj, str | os.PathLike):  # It pickles for dask's workers, and reopens the file.
-            manager = CachingFileManager(_open, Path(filename_or_obj).expanduser().absolute(), threads, mode="r")
+            manager = CachingFileManager(
+                _open, Path(filename_or_obj).expanduser().absolute(), threads, member, mode="r"
+            )
         else:
-            manager = DummyFileManager(_open(filename_or_obj, threads), close=lambda: None)
+            manager = DummyFileManager(_open(filename_or_obj, threads, member), close=lambda: None)
         return lazy_dataset(manager, drop_variables or ())
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
@@ -32,8 +39,8 @@ class SemgzBackend(BackendEntrypoint):
         return str(name).lower().endswith(".semgz")
 
 
-def _open(archive: Any, threads: int | None, mode: str = "r") -> Any:
+def _open(archive: Any, threads: int | None, member: str | None, mode: str = "r") -> Any:
     """Open an archive for a file manager, which passes a mode that can only be reading."""
     from semgz.reading.archive import Archive
 
-    return Archive(archive, threads)
+    return Archive(archive, threads, member)

@@ -2,12 +2,20 @@
 
 import re
 
-_FLAGS = {"archive": "-o", "target": "-o", "output": "-o", "codecs": "--codec"} | {
+_FLAGS = {
+    "archive": "-o",
+    "target": "-o",
+    "output": "-o",
+    "codecs": "--codec",
+    "units": "--unit",
+    "rates": "--rate",
+} | {
     keyword: f"--{keyword.replace('_', '-')}"
     for keyword in (
         *("rate", "bits", "separator", "decimal", "encoding", "names", "unit", "transpose", "dtype", "columns"),
         *("local_prd", "prd", "cf", "max_error", "codec", "layout", "exact", "lossy", "chunk", "parity"),
         *("channels", "start", "stop", "against", "salvage", "force", "threads", "jobs", "scheduler"),
+        *("member", "anonymise", "drop_annotations", "bids", "set"),
     )
 }
 """Only these are rewritten, so that a user's own text in a message stays as it is."""

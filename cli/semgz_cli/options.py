@@ -88,6 +88,11 @@ Lossy = Annotated[
 ]
 
 Channels = Annotated[list[str] | None, option("--channels", "A,B", "Only these, by name or by index from 0.", PART)]
+Member = Annotated[str | None, option("--member", "PATH", "One recording of a folder archive.", PART)]
+Members = Annotated[
+    list[str] | None,
+    option("--member", "PATTERN", "In a folder archive, only these paths, such as 's01/*'. May be repeated.", PART),
+]
 Start = Annotated[float | None, option("--start", "S", "Only from this second.", PART)]
 Stop = Annotated[float | None, option("--stop", "S", "Only up to this second.", PART)]
 

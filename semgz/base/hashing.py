@@ -14,13 +14,27 @@ _BLOCK_BYTES = 1 << 20
 
 def sha256(file: Path | BinaryIO, progress: Progress = no_progress, *, copy_to: BinaryIO | None = None) -> str:
     """Return the digest of a whole file, named or open. With `copy_to`, also write there all that is read."""
+
+    def blocks() -> Iterator[bytes]:
+        for block in read_blocks(file):
+            progress("reading", 0, 0)
+            if copy_to is not None:
+                copy_to.write(block)
+            yield block
+
+    return sha256_of_parts(blocks())
+
+
+def sha256_of_parts(parts: Iterable[bytes]) -> str:
     digest = hashlib.sha256()
-    for block in _read_named(file) if isinstance(file, Path) else _read_open(file):
-        progress("reading", 0, 0)
-        digest.update(block)
-        if copy_to is not None:
-            copy_to.write(block)
+    for part in parts:
+        digest.update(part)
     return digest.hexdigest()
+
+
+def read_blocks(file: Path | BinaryIO) -> Iterable[bytes]:
+    """Return a whole file's bytes, a block at a time."""
+    return _read_named(file) if isinstance(file, Path) else _read_open(file)
 
 
 def _read_named(path: Path) -> Iterator[bytes]:

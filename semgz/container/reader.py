@@ -18,6 +18,7 @@ from semgz.base.errors import ArchiveError, MalformedError
 from semgz.base.files import PathLike
 from semgz.codecs.contract import SideInfo
 from semgz.container import schema
+from semgz.container.chunk_cache import ChunkCache
 from semgz.container.schema import Chunk, Loss, Origin, SourceFile
 from semgz.container.storage import Storage
 from semgz.entropy.fields import unsqueeze
@@ -33,22 +34,26 @@ class Track:
     channels: list[int]
     chunks: list[int]
     starts: Array
-    """Each chunk's first sample, then the length."""
+    """Each chunk's first sample, then the end of the last. A chunk that members share may overhang either end."""
+    length: int
 
 
 class ArchiveReader:
     """An archive's manifest and tables, read at once, and its chunks and skeleton parts on demand."""
 
+    decoded: ChunkCache | None = None
+    """Where the values of chunks that several recordings share are kept."""
+
     def __init__(self, source: PathLike | BinaryIO, *, lenient: bool = False) -> None:
         self.storage = storage = Storage(source, lenient=lenient)
         try:
-            with self._parsing("manifest"):
+            with self.parsing("manifest"):
                 self._read_manifest()
-            with self._parsing("channels"):
+            with self.parsing("channels"):
                 self._read_channels()
-            with self._parsing("chunks"):
+            with self.parsing("chunks"):
                 self._read_chunks()
-            with self._parsing("side_info"):
+            with self.parsing("side_info"):
                 self._read_side_info()
         except BaseException:
             storage.close()
@@ -56,6 +61,11 @@ class ArchiveReader:
 
     def close(self) -> None:
         self.storage.close()
+
+    @property
+    def is_folder(self) -> bool:
+        """Whether this archive holds a whole tree, whose recordings `members.py` reads."""
+        return self.origin is not None and self.origin.skeleton == schema.FOLDER
 
     def chunk(self, index: int) -> Chunk:
         """Read a chunk, and check its CRC."""
@@ -71,11 +81,18 @@ class ArchiveReader:
     def codec(self, index: int) -> str:
         return str(self.chunk_rows["codec"][index].decode(errors="replace"))
 
+    def chunk_number(self, index: int) -> int:
+        """Return a chunk's row in the file's `/chunks`."""
+        return index
+
+    def chunk_track(self, index: int) -> Track:
+        return self.tracks[int(self.chunk_rows["track"][index])]
+
     def chunk_span(self, index: int) -> tuple[list[int], int, int]:
         """Return a chunk's channels, and its first sample and the one after its last."""
-        track = self.tracks[int(self.chunk_rows["track"][index])]
+        track = self.chunk_track(index)
         position = int(np.searchsorted(track.chunks, index))
-        return track.channels, int(track.starts[position]), int(track.starts[position + 1])
+        return track.channels, max(int(track.starts[position]), 0), min(int(track.starts[position + 1]), track.length)
 
     def chunk_error(self, code: str, index: int, problem: str, remedy: str | None = None) -> ArchiveError:
         """Make an error that names a chunk's channels and seconds."""
@@ -83,46 +100,58 @@ class ArchiveReader:
         names, rate = [self.channels[i].name for i in indices], self.channels[indices[0]].rate
         listed = ", ".join(names) if len(names) <= 8 else f"the {len(names)} channels {names[0]} to {names[-1]}"
         when = f"{start / rate:.3f} s to {stop / rate:.3f} s" if rate else f"samples {start} to {stop}"
+        row = self.chunk_number(index)
         return self.storage.error(
             code,
-            f"/chunks/{index}",
-            f"chunk {index} ({listed}; {when}) {problem}",
+            f"/chunks/{row}",
+            f"chunk {row} ({listed}; {when}) {problem}",
             remedy or self.storage.salvage_remedy,
         )
 
     def skeleton(self) -> Iterator[bytes]:
-        return (self.part(index) for index in range(self._has_details, len(self._parts)))
+        return (self.part(index) for index in range(self._has_details, self.part_count))
 
     def damaged_parts(self) -> Iterator[ArchiveError]:
-        for index in range(len(self._parts)):
+        for index in range(self.part_count):
             try:
                 self.details() if index < self._has_details else self.part(index)
             except ArchiveError as error:
                 yield error
 
+    @property
+    def part_count(self) -> int:
+        return len(self._parts)
+
+    def stored_skeleton(self) -> Iterator[bytes]:
+        """Yield the skeleton's parts still compressed, to be copied."""
+        return (self._stored_part(index) for index in range(self._has_details, self.part_count))
+
     def part(self, index: int) -> bytes:
         """Read, check and decompress one part of `/skeleton`."""
+        with self.parsing("skeleton"):
+            return unsqueeze(self._stored_part(index), limits.MAX_PART_BYTES)
+
+    def _stored_part(self, index: int) -> bytes:
         offset, size, crc = self._parts[index]
         data = self.storage.read_at(self.storage.extents["skeleton"].offset + offset, size)
         if len(data) != size or zlib.crc32(data) != crc:
             problem = f"part {index} of /skeleton (the source's headers and text) fails its checksum"
             raise self.storage.error("checksum", f"/skeleton/{index}", problem, self.storage.salvage_remedy)
-        with self._parsing("skeleton"):
-            return unsqueeze(data, limits.MAX_PART_BYTES)
+        return data
 
     def details(self) -> Details:
         if not self._has_details:
             return Details()
-        with self._parsing("skeleton"):
+        with self.parsing("skeleton"):
             stored = json.loads(self.part(0))
             annotations = (
-                Annotation(float(onset), None if duration is None else float(duration), _typed(text, str))
+                Annotation(float(onset), None if duration is None else float(duration), typed(text, str))
                 for onset, duration, text in stored["annotations"]
             )
-            return Details(tuple(annotations), _typed(stored["metadata"], dict))
+            return Details(tuple(annotations), typed(stored["metadata"], dict))
 
     @contextmanager
-    def _parsing(self, name: str) -> Iterator[None]:
+    def parsing(self, name: str) -> Iterator[None]:
         """Turn whatever a wrong field raises into a `malformed` error that names the dataset."""
         try:
             yield
@@ -140,13 +169,19 @@ class ArchiveReader:
             detail = error if isinstance(error, MalformedError) else "a field is missing or of the wrong type"
             raise self.storage.error("malformed", f"/{name}", f"/{name} breaks the format: {detail}") from error
 
-    def _check_limit(self, name: str, what: str, value: float, limit: int) -> None:
+    def check_limit(self, name: str, what: str, value: float, limit: int) -> None:
         if value > limit:
             problem = f"/{name} declares {value:,} {what}, past the limit of {limit:,}"
             raise self.storage.error("limit", f"/{name}", problem, "semgz did not write this archive")
 
+    def check_name(self, name: str, place: str) -> None:
+        path = PurePosixPath(name)
+        if path.anchor or not path.parts or ".." in path.parts or "\0" in name:
+            problem = f"the stored name {name!r} leads out of its folder"
+            raise self.storage.error("unsafe", place, problem, "semgz did not write this archive")
+
     def _bytes(self, name: str, crc: int | None = None) -> bytes:
-        self._check_limit(name, "bytes", self.storage.extents[name].size, limits.MAX_PART_BYTES)
+        self.check_limit(name, "bytes", self.storage.extents[name].size, limits.MAX_PART_BYTES)
         return self.storage.checked_bytes(name, self._sums[name] if crc is None else crc)
 
     def _table(self, name: str) -> Array:
@@ -157,34 +192,32 @@ class ArchiveReader:
         return np.frombuffer(self._bytes(name), dtype)
 
     def _read_manifest(self) -> None:
-        manifest = json.loads(self._bytes("manifest", self.storage.manifest_crc))
-        self.writer = _typed(manifest["writer"], str)
+        self.manifest_bytes = self._bytes("manifest", self.storage.manifest_crc)
+        manifest = json.loads(self.manifest_bytes)
+        self.anonymised = manifest.get("anonymised") is True
+        self.writer = typed(manifest["writer"], str)
         self._sums: dict[str, int] = {
             name: int(manifest["crc32"][name], 16) for name in (*schema.TABLES, *schema.SIDE_STREAMS.values())
         }
         self.target = {key: float(value) for key, value in manifest.get("target", {}).items() if key in schema.BOUNDS}
-        self._missing = {int(index): _typed(value, int) for index, value in manifest.get("missing", {}).items()}
+        self._missing = {int(index): typed(value, int) for index, value in manifest.get("missing", {}).items()}
         self.origin = self._origin(manifest["source"]) if "source" in manifest else None
         self._has_details = "details" in manifest
         self._parts: list[tuple[int, int, int]] = []
         offset = 0
         for size, crc in [manifest.get("details")] * self._has_details + manifest.get("skeleton", []):
-            self._parts.append((offset, _typed(size, int), _typed(crc, int)))
+            self._parts.append((offset, typed(size, int), typed(crc, int)))
             offset += abs(size)
         if offset != self.storage.extents["skeleton"].size:
             raise MalformedError("its parts do not add up to /skeleton")
 
     def _origin(self, source: dict[str, Any]) -> Origin:
         files = tuple(
-            SourceFile(_typed(f["name"], str), _typed(f["size"], int), _typed(f["sha256"], str))
-            for f in source["files"]
+            SourceFile(typed(f["name"], str), typed(f["size"], int), typed(f["sha256"], str)) for f in source["files"]
         )
-        self._check_limit("manifest", "files", len(files), limits.MAX_SOURCE_FILES)
+        self.check_limit("manifest", "files", len(files), limits.MAX_SOURCE_FILES)
         for file in files:
-            path = PurePosixPath(file.name)
-            if path.anchor or not path.parts or ".." in path.parts or "\0" in file.name:
-                problem = f"the stored name {file.name!r} leads out of its folder"
-                raise self.storage.error("unsafe", "/manifest", problem, "semgz did not write this archive")
+            self.check_name(file.name, "/manifest")
         if (
             not files
             or len({PurePosixPath(file.name) for file in files}) < len(files)
@@ -192,19 +225,19 @@ class ArchiveReader:
         ):
             raise MalformedError("its source's files or fidelity are invalid")
         options = {
-            key: _typed(value, str)
+            key: typed(value, str)
             for key, value in source["options"].items()
             if key in ("separator", "decimal", "encoding", "rate", "transpose", "dtype", "columns")
         }
-        said = {str(int(index)): _said(labels) for index, labels in source.get("said", {}).items()}
+        said = {str(int(index)): typed_labels(labels) for index, labels in source.get("said", {}).items()}
         return Origin(
-            _typed(source["format"], str), _typed(source["skeleton"], str), source["fidelity"], files, options, said
+            typed(source["format"], str), typed(source["skeleton"], str), source["fidelity"], files, options, said
         )
 
     def _read_channels(self) -> None:
         table = self._table("channels")
-        self._check_limit("channels", "channels", len(table), limits.MAX_CHANNELS)
-        self._check_limit("channels", "samples", int(table["sample_count"].max(initial=0)), limits.MAX_SAMPLES)
+        self.check_limit("channels", "channels", len(table), limits.MAX_CHANNELS)
+        self.check_limit("channels", "samples", int(table["sample_count"].max(initial=0)), limits.MAX_SAMPLES)
         rows = table[list(schema.TABLES["channels"])].tolist()
         extra = {name: _optional_column(table, name) for name in schema.OPTIONAL_COLUMNS}
         channels, self.losses, self.track_of = [], dict[int, Loss](), list[int]()
@@ -240,16 +273,16 @@ class ArchiveReader:
         self._chunk_offsets = np.append(0, np.cumsum(sizes))
         if self._chunk_offsets[-1] != self.storage.extents["bitstreams"].size or not rows["sample_count"].all():
             raise MalformedError("its sizes do not add up to /bitstreams, or a chunk is empty")
-        members: dict[int, tuple[list[int], list[int]]] = {}
+        grouped: dict[int, tuple[list[int], list[int]]] = {}
         for index, number in enumerate(self.track_of):
-            members.setdefault(number, ([], []))[0].append(index)
+            grouped.setdefault(number, ([], []))[0].append(index)
         for index, number in enumerate(rows["track"].tolist()):
-            members[number][1].append(index)
+            grouped[number][1].append(index)
         self.tracks: dict[int, Track] = {}
-        for number, (channels, chunks) in members.items():
+        for number, (channels, chunks) in grouped.items():
             counts = rows["sample_count"][chunks].astype(np.int64)
-            self._check_limit("chunks", "values", int(counts.max(initial=0)) * len(channels), limits.MAX_CHUNK_VALUES)
-            self.tracks[number] = Track(channels, chunks, np.append(0, np.cumsum(counts)))
+            self.check_limit("chunks", "values", int(counts.max(initial=0)) * len(channels), limits.MAX_CHUNK_VALUES)
+            self.tracks[number] = Track(channels, chunks, np.append(0, np.cumsum(counts)), int(counts.sum()))
             if any(self.channels[index].n_samples != counts.sum() for index in channels):
                 raise MalformedError(f"the chunks of track {number} do not add up to its channels' length")
 
@@ -278,15 +311,15 @@ def _optional_column(table: Array, name: str) -> list[Any]:
     return list(table[name].tolist())
 
 
-def _said(labels: dict[str, Any]) -> dict[str, Any]:
+def typed_labels(labels: dict[str, Any]) -> dict[str, Any]:
+    """Check one channel's entry in `Origin.said`."""
     kinds = {"name": str, "unit": str, "rate": float}
     known = {key: value for key, value in labels.items() if key in kinds}
-    return {
-        key: value if value is None and key != "name" else _typed(value, kinds[key]) for key, value in known.items()
-    }
+    return {key: value if value is None and key != "name" else typed(value, kinds[key]) for key, value in known.items()}
 
 
-def _typed(value: Any, kind: type[_Value]) -> _Value:
+def typed(value: Any, kind: type[_Value]) -> _Value:
+    """Return a JSON value, or raise what `parsing` reports if it is of another type."""
     if type(value) is not kind:
         raise TypeError(value)
     return value

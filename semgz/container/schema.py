@@ -11,6 +11,8 @@ from semgz.codecs.contract import SideInfo
 
 FORMAT_NAME = b"semgz"
 FORMAT_VERSION = (1, 1)
+FOLDER = "folder"
+"""The source format and skeleton kind of an archive of a whole tree."""
 SUFFIX = ".semgz"
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

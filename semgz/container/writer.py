@@ -32,9 +32,10 @@ class ArchiveWriter:
     ) -> None:
         self.channels = channels
         self.target: dict[str, float] = {}
+        self.anonymised = False
         self.parity: float | None = None
         self.losses: dict[int, Loss] = {}
-        self._origin = origin
+        self.origin = origin
         self._track_of: dict[int, int] = {}
         self._tracks = 0
         self._rows: dict[str, list[tuple[Any, ...]]] = {"chunks": [], "side_info": []}
@@ -43,8 +44,7 @@ class ArchiveWriter:
         self._parts: list[list[int]] = []
         self._has_details = details != Details()
         if self._has_details:
-            annotations = [[note.onset, note.duration, note.text] for note in details.annotations]
-            self.add_part(squeeze(_json({"annotations": annotations, "metadata": details.metadata})))
+            self.add_part(squeeze(details_json(details)))
 
     def add_part(self, squeezed: bytes) -> None:
         """Append a compressed part of the skeleton."""
@@ -70,6 +70,10 @@ class ArchiveWriter:
         sizes = len(chunk.grids), len(chunk.bitstream), len(chunk.residual)
         self._rows["chunks"].append((track, chunk.codec.encode(), chunk.sample_count, *sizes, zlib.crc32(payload)))
         self._bulk["bitstreams"].write(payload)
+
+    @property
+    def chunk_count(self) -> int:
+        return len(self._rows["chunks"])
 
     def size(self, further: Sequence[Chunk] = ()) -> int:
         """Return the size that the file would have now, with rows for `further` chunks but not their payloads."""
@@ -127,7 +131,8 @@ class ArchiveWriter:
     def _manifest(self, small: dict[str, Array]) -> bytes:
         optional = {
             "target": self.target,
-            "source": self._origin and {k: v for k, v in asdict(self._origin).items() if v or k != "said"},
+            "anonymised": self.anonymised,
+            "source": self.origin and {k: v for k, v in asdict(self.origin).items() if v or k != "said"},
             "details": self._parts[0] if self._has_details else None,
             "skeleton": self._parts[self._has_details :],
             "missing": {
@@ -136,10 +141,15 @@ class ArchiveWriter:
         }
         sums = {name: f"{zlib.crc32(array.tobytes()):08x}" for name, array in small.items()}
         required = {"writer": f"semgz {__version__}", "crc32": sums}
-        return _json(required | {key: value for key, value in optional.items() if value})
+        return compact_json(required | {key: value for key, value in optional.items() if value})
 
 
-def _json(value: Any) -> bytes:
+def details_json(details: Details) -> bytes:
+    annotations = [[note.onset, note.duration, note.text] for note in details.annotations]
+    return compact_json({"annotations": annotations, "metadata": details.metadata})
+
+
+def compact_json(value: Any) -> bytes:
     return json.dumps(value, separators=(",", ":")).encode()
 
 

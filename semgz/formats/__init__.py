@@ -69,3 +69,8 @@ def _recognise(path: Path, head: bytes) -> str:
 def _load(location: str) -> Any:
     module, attribute = location.split(":")
     return getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
+
+
+def source_files(path: Path) -> list[Path]:
+    """List all the files of the source that `path` is one of. It is cheap, and never raises."""
+    return [path, *companions(path)]

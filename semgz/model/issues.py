@@ -34,6 +34,8 @@ class Verdict:
     """For each channel, when an archive was verified against a source."""
     files: int = 1
     """How many files were checked."""
+    warnings: tuple[str, ...] = ()
+    """What is no fault, but worth knowing: such as that this release would label the source otherwise."""
 
     @property
     def ok(self) -> bool:

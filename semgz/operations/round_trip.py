@@ -11,7 +11,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -19,22 +19,21 @@ from pathlib import Path
 import numpy as np
 
 from semgz.base.errors import SourceError
-from semgz.base.files import PathLike
 from semgz.base.progress import Progress
 from semgz.container.reader import ArchiveReader
-from semgz.container.schema import Loss, is_archive
-from semgz.formats.contract import ReadOptions, Source
-from semgz.model.channels import Array, Details, Samples, physical, sweep
+from semgz.container.schema import Loss
+from semgz.formats.contract import Source
+from semgz.model.channels import Array, Channel, Details, Samples, physical, sweep
 from semgz.model.issues import Issue
 from semgz.model.measures import Measures, Meter
 from semgz.operations.bounds import broken_bound, new_meter
 from semgz.pipeline.decode import Forwards
-from semgz.reading.archive import Archive
-from semgz.reading.rebuilding import REDEFLATED, Counted, first_differences, open_rebuilt, stored_options
-from semgz.reading.signals import Signals
-from semgz.reading.sources import open_source, settle, settle_details
+from semgz.reading.rebuilding import REDEFLATED, Counted, first_differences, open_rebuilt
+from semgz.reading.sources import settle, settle_details
 
 _MOST_LISTED = 50
+_CHANGED_BY_EDITS = ("name", "unit", "rate", "offset")
+"""An anonymised archive no longer knows what its source said of these."""
 _COMPARED = {
     "name": "name",
     "unit": "unit",
@@ -57,10 +56,13 @@ class RoundTrip:
     scratch: Path | None
     threads: int
     progress: Progress
+    same_source: bool = False
+    """The digests show that this is the source that was packed. A later reader may still label it otherwise, so its
+    values are then taken under the archive's labels."""
 
     def prove(self) -> list[Issue]:
         """Return what is wrong with the archive, doing only the work that this takes."""
-        issues, tally = list(self._metadata_issues()), self._new_tally(measure_all=False)
+        issues, tally = list(self.metadata_issues()), self._new_tally(measure_all=False)
         if issues or not self._promises_bytes() or not isinstance(self.source, Source):
             return self._samples_then_files(issues, tally)
         file_issues = self._byte_issues(self.source, tally)  # One decoding serves both steps.
@@ -69,7 +71,7 @@ class RoundTrip:
     def measure(self) -> tuple[list[Issue], list[Measures]]:
         """Return what is wrong with the archive, and every channel's measures."""
         tally = self._new_tally(measure_all=True)
-        issues = self._samples_then_files(list(self._metadata_issues()), tally)
+        issues = self._samples_then_files([] if self.same_source else list(self.metadata_issues()), tally)
         return issues, [meter.result() for meter in tally.meters.values()]
 
     def _samples_then_files(self, issues: list[Issue], tally: _Tally) -> list[Issue]:
@@ -80,7 +82,9 @@ class RoundTrip:
             issues = self._file_issues(self.source, samples_differ=bool(tally.differing))
         return [*self._sample_issues(tally), *issues]
 
-    def _metadata_issues(self) -> Iterator[Issue]:
+    def metadata_issues(self) -> Iterator[Issue]:
+        """Do step 1."""
+
         def differs(place: str, ours: object, theirs: object) -> Issue:
             problem = f"{place} is {ours!r:.200} here, and {theirs!r:.200} in {self.source_name}"
             return self._issue("metadata-differs", place, problem)
@@ -93,8 +97,11 @@ class RoundTrip:
             for attribute, word in _COMPARED.items():
                 ours, theirs = said.get(str(index), {}).get(attribute, getattr(a, attribute)), getattr(b, attribute)
                 user_gave_it = attribute == "rate" and (theirs is None or repr(ours) == options.get("rate"))
+                user_gave_it |= self.reader.anonymised and attribute in _CHANGED_BY_EDITS
                 if ours != theirs and repr(ours) != repr(theirs) and not user_gave_it:  # By `repr`, NaN equals NaN.
                     yield differs(f"the {word} of channel {index} ({a.name})", ours, theirs)
+        if self.reader.anonymised:
+            return
         details, expected = self.reader.details(), settle_details(self.details, given, stored).as_stored()
         pairs = enumerate(zip_longest(details.annotations, expected.annotations))
         yield from islice((differs(f"annotation {i}", a, b) for i, (a, b) in pairs if repr(a) != repr(b)), _MOST_LISTED)
@@ -116,7 +123,8 @@ class RoundTrip:
         origin = self.reader.origin
         if origin is None:
             return []
-        if origin.format.partition("/")[0] != source.format.partition("/")[0] or len(origin.files) != len(source.files):
+        same_format = self.same_source or origin.format.partition("/")[0] == source.format.partition("/")[0]
+        if not same_format or len(origin.files) != len(source.files):
             packed = f"it was packed from {len(origin.files)} {origin.format} file(s)"
             problem = f"{packed}, and {self.source_name} is {source.format}"
             return [self._issue("metadata-differs", "the source's format", problem)]
@@ -168,14 +176,18 @@ class RoundTrip:
         return self.reader.origin is not None and self.reader.origin.fidelity == "bytes" and not self.reader.losses
 
     def _comparable_channels(self) -> list[int]:
-        """Return the channels that have the same length on both sides."""
+        """Return the channels that have the same length on both sides, but for clocks that were set to 0."""
         pairs = enumerate(zip(self.reader.channels, self.source.channels, strict=False))
-        return [index for index, (ours, theirs) in pairs if ours.n_samples == theirs.n_samples]
+        return [
+            index
+            for index, (ours, theirs) in pairs
+            if ours.n_samples == theirs.n_samples and not (self.reader.anonymised and ours.kind == "time")
+        ]
 
     def _new_tally(self, *, measure_all: bool) -> _Tally:
         metered = (index for index in self._comparable_channels() if measure_all or index in self.reader.losses)
         meters = {index: new_meter(self.reader, index, measure_all=measure_all) for index in metered}
-        return _Tally(self.source, self.reader.losses, meters)
+        return _Tally(self.source, self.reader.losses, meters, self.reader.channels if self.same_source else None)
 
     def _read_through(self, samples: Samples, indices: Sequence[int]) -> None:
         counted = Counted(samples, "checking", self.progress)
@@ -189,7 +201,14 @@ class RoundTrip:
 class _Tally:
     """Compares decoded samples with a source's as they are read."""
 
-    def __init__(self, source: Samples, losses: Mapping[int, Loss], meters: Mapping[int, Meter]) -> None:
+    def __init__(
+        self,
+        source: Samples,
+        losses: Mapping[int, Loss],
+        meters: Mapping[int, Meter],
+        labels: Sequence[Channel] | None = None,
+    ) -> None:
+        self._labels = labels or source.channels
         self._source, self._losses, self.meters = source, losses, meters
         self.differing: dict[int, tuple[int, int, object, object]] = {}
         """For each channel: how many samples differ, the first one, and its two values."""
@@ -204,7 +223,7 @@ class _Tally:
         for index, ours, theirs in zip(indices, columns, self._source.columns(indices, start, stop), strict=True):
             wrong = _unequal(ours, theirs)
             if index in self.meters:
-                x, y = physical(self._source.channels[index], theirs), physical(self.channels[index], ours)
+                x, y = physical(self._labels[index], theirs), physical(self.channels[index], ours)
                 self.meters[index].add(x, y)
                 if index in self._losses:
                     wrong &= ~(np.isfinite(x) & np.isfinite(y))
@@ -220,28 +239,3 @@ def _unequal(ours: Array, theirs: Array) -> Array:
     if ours.dtype == theirs.dtype:
         return np.asarray(ours.view(f"u{ours.itemsize}") != theirs.view(f"u{ours.itemsize}"))
     return np.asarray((ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs)))
-
-
-@contextmanager
-def open_counterpart(
-    reader: ArchiveReader, other: PathLike | Signals, threads: int
-) -> Iterator[tuple[Samples, Details]]:
-    """Open what an archive is to be compared with: a recording, another archive or a source file."""
-    if isinstance(other, Signals):
-        yield other._samples, other._details
-    elif is_archive(Path(other)):
-        with Archive(other, threads) as archive:
-            yield archive._samples, archive._details
-    else:
-        with _open_like(reader, Path(other)) as source:
-            yield source, source.details
-
-
-def _open_like(reader: ArchiveReader, path: Path) -> Source:
-    """Open a file with the options that read the archive's source, or with none if it was saved another way."""
-    with suppress(SourceError):
-        source = open_source(path, stored_options(reader, None))
-        if [channel.n_samples for channel in source.channels] == [channel.n_samples for channel in reader.channels]:
-            return source
-        source.close()
-    return open_source(path, ReadOptions())

@@ -25,10 +25,19 @@ def chunk_columns(reader: ArchiveReader, index: int, wanted: Sequence[int] | Non
     if reader.codec(index) not in CODECS:
         raise reader.chunk_error("unknown-codec", index, f"uses the codec {reader.codec(index)!r}", "upgrade semgz")
     dtypes = [reader.channels[channel].dtype for channel in reader.chunk_span(index)[0]]
+    every = range(len(dtypes))
     try:
-        return decode_chunk(reader.chunk(index), dtypes, range(len(dtypes)) if wanted is None else wanted)
+        if reader.decoded is None:
+            return decode_chunk(reader.chunk(index), dtypes, every if wanted is None else wanted)
+        key = reader.chunk_number(index), *dtypes
+        columns = reader.decoded.get(key, lambda: decode_chunk(reader.chunk(index), dtypes, every), _size)
+        return columns if wanted is None else [columns[place] for place in wanted]
     except MalformedError as error:
         raise reader.chunk_error("malformed", index, f"does not decode: {error}") from error
+
+
+def _size(columns: Sequence[Array]) -> int:
+    return sum(column.nbytes for column in columns)
 
 
 def _by_track(reader: ArchiveReader, indices: Sequence[int]) -> Iterator[tuple[int, list[int], list[int]]]:
@@ -43,7 +52,7 @@ def _by_track(reader: ArchiveReader, indices: Sequence[int]) -> Iterator[tuple[i
 
 def _overlaps(track: Track, start: int, stop: int) -> Iterator[tuple[int, slice, slice]]:
     """Yield each chunk's place in the track, the part of it that is asked for, and where that goes in the result."""
-    stop = min(stop, int(track.starts[-1]))
+    stop = min(stop, track.length)
     if start < stop:
         for place in range(np.searchsorted(track.starts, start, "right") - 1, np.searchsorted(track.starts, stop)):
             begins, ends = track.starts[place : place + 2].tolist()
@@ -94,7 +103,7 @@ class Forwards:
         self, reader: ArchiveReader, threads: int, on_damage: Callable[[int, ArchiveError], None] | None = None
     ) -> None:
         self.channels, self._reader, self._on_damage = reader.channels, reader, on_damage
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 and len(reader.chunk_rows) > 1 else None
         values = sum(
             len(track.channels) * int(np.diff(track.starts).max(initial=0)) for track in reader.tracks.values()
         )
@@ -136,8 +145,8 @@ class Forwards:
             if self._on_damage is None or error.code not in ("checksum", "malformed", "unreadable"):
                 raise
             self._on_damage(index, error)
-        indices, start, stop = self._reader.chunk_span(index)
-        return [np.full(stop - start, _gap_value(self.channels[i]), self.channels[i].dtype) for i in indices]
+        indices, count = self._reader.chunk_track(index).channels, self._reader.chunk_rows["sample_count"][index]
+        return [np.full(count, _gap_value(self.channels[i]), self.channels[i].dtype) for i in indices]
 
 
 def _gap_value(channel: Channel) -> float:

@@ -1,5 +1,6 @@
 """An open archive."""
 
+import os
 import weakref
 from functools import cached_property
 from typing import Any, BinaryIO, Self
@@ -8,7 +9,7 @@ from semgz.base.errors import UsageError
 from semgz.base.files import PathLike
 from semgz.base.public import public
 from semgz.base.threads import thread_count
-from semgz.container.reader import ArchiveReader
+from semgz.container.members import open_reader
 from semgz.model.channels import Array, Details, physical
 from semgz.pipeline.decode import RandomAccess
 from semgz.reading.signals import Signals
@@ -23,9 +24,12 @@ class Archive(Signals):
 
     _samples: RandomAccess
 
-    def __init__(self, archive: PathLike | BinaryIO, threads: int | None = None) -> None:
+    def __init__(
+        self, archive: PathLike | BinaryIO, threads: int | None = None, member: PathLike | None = None
+    ) -> None:
         self._threads = thread_count(threads)
-        self._reader = ArchiveReader(archive)
+        self._reader = open_reader(archive, member)
+        self._member = member and os.fspath(member)
         self._samples = RandomAccess(self._reader, self._threads)
         self._finalise = weakref.finalize(self, self._reader.close)
         self._path = self._reader.storage.path and self._reader.storage.path.absolute()
@@ -50,10 +54,11 @@ class Archive(Signals):
     def __reduce__(self) -> tuple[Any, ...]:
         if self._path is None:
             raise UsageError("an archive opened from a file object cannot be pickled; open it in each process")
-        return Archive, (self._path, self._threads)
+        return Archive, (self._path, self._threads, self._member)
 
     def _chunk_starts(self, channel: int) -> Array:
-        return self._reader.tracks[self._reader.track_of[channel]].starts
+        track = self._reader.tracks[self._reader.track_of[channel]]
+        return track.starts.clip(0, track.length)
 
     def _fill(self, result: Array, indices: list[int], start: int, raw: bool) -> None:
         def store(place: int, rows: slice, values: Array) -> None:
@@ -64,6 +69,9 @@ class Archive(Signals):
         self._samples.visit(indices, start, start + len(result), store)
 
 
-def open(archive: PathLike | BinaryIO, threads: int | None = None) -> Archive:
-    """Open an archive by its path, or from any seekable binary file."""
-    return Archive(archive, threads)
+def open(archive: PathLike | BinaryIO, threads: int | None = None, *, member: PathLike | None = None) -> Archive:
+    """Open an archive by its path, or from any seekable binary file.
+
+    `member` is the path of one recording in an archive of a folder. Opening one after another is cheap.
+    """
+    return Archive(archive, threads, member)

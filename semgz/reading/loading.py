@@ -20,6 +20,7 @@ from semgz.reading.sources import open_source, read_options, settle_details
 def read(
     path: PathLike,
     *,
+    member: PathLike | None = None,
     rate: float | None = None,
     names: Names = None,
     unit: Units = None,
@@ -30,11 +31,13 @@ def read(
     dtype: DTypeLike | None = None,
     columns: int | None = None,
 ) -> Recording:
-    """Load an archive, or a file of any source format, into memory. The options are `pack`'s."""
+    """Load an archive, or a file of any source format, into memory. The options are `pack`'s and `open`'s."""
     labels = Labels.of(rate, None, names, unit)
     if is_archive(as_path(path)):
-        with Archive(path) as archive:
+        with Archive(path, member=member) as archive:
             return _labelled(path, archive._samples, archive._details, labels, [])
+    if member is not None:
+        raise UsageError(f"{path}: is no archive of a folder; leave out `member=`")
     options = read_options(separator, decimal, encoding, transpose, dtype, columns)
     with open_source(Path(path), options) as source, os_errors(path, SourceError):
         return _labelled(path, source, source.details, labels, [*source.warnings, *source.doubts])

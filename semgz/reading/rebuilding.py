@@ -98,7 +98,7 @@ def hash_mismatches(reader: ArchiveReader, files: Sequence[BinaryIO]) -> Iterato
     """Yield an error for each rebuilt file that should have its source's SHA-256 and has not."""
     if reader.origin and reader.origin.fidelity == "bytes" and not reader.losses:
         for stored, file in zip(reader.origin.files, files, strict=True):
-            if sha256(file) != stored.sha256:
+            if stored.sha256 and sha256(file) != stored.sha256:  # A salvaged member may have lost its digest.
                 problem = f"the restored {stored.name} does not have its source's SHA-256"
                 yield reader.storage.error("restore-mismatch", stored.name, problem)
 

@@ -3,14 +3,19 @@
 import math
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from typing import Any, BinaryIO, Literal
 
-from semgz.base.errors import MalformedError
+from semgz.base.errors import ArchiveError, MalformedError
 from semgz.base.files import PathLike
 from semgz.base.public import public
 from semgz.codecs import CODECS
+from semgz.container.folder_index import SAMPLES_PREFIX
+from semgz.container.folder_reader import FolderReader
+from semgz.container.members import MemberReader, open_reader
 from semgz.container.reader import ArchiveReader
-from semgz.model.channels import RateOrigin, raw_bytes
+from semgz.model.channels import Details, RateOrigin, raw_bytes
+from semgz.model.timeline import Timeline
 
 
 @public
@@ -78,22 +83,39 @@ class Info:
     """The largest `band_prd` and `worst_second` of any channel."""
     parity: float | None = None
     """The room for repairs that was asked for, in percent."""
+    gaps: tuple[tuple[float, float | None], ...] = ()
+    """Each pause: the seconds of samples before it, and how many seconds it lasted, if that is known."""
+    personal_fields: tuple[str, ...] = ()
+    """The fields about a person that the source's header has filled in. The archive holds their values."""
+    anonymised: bool = False
+    members: tuple[str, ...] = ()
+    """For an archive of a folder, the path of each recording. It has no `channels` or `source_files` of its own."""
+    lossy_members: tuple[str, ...] = ()
+    other_files: tuple[str, ...] = ()
+    """Its files that are no recordings, and are kept as they are."""
 
     @property
     def lossy_channels(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels if channel.lossy)
 
 
-def info(archive: PathLike | BinaryIO, *, side_info: bool = False) -> Info:
-    """Describe an archive. With `side_info`, also decode the published coders' side information."""
-    with closing(ArchiveReader(archive)) as reader:
+def info(archive: PathLike | BinaryIO, *, member: PathLike | None = None, side_info: bool = False) -> Info:
+    """Describe an archive, or one `member` of a folder archive.
+
+    With `side_info`, also decode the published coders' side information.
+    """
+    with closing(ArchiveReader(archive) if member is None else open_reader(archive, member)) as reader:
         return describe(reader, side_info)
 
 
 def describe(reader: ArchiveReader, side_info: bool = False) -> Info:
+    if reader.is_folder:
+        return _describe_folder(FolderReader(reader))
     origin, size = reader.origin, reader.storage.size
-    samples = sum(channel.n_samples for channel in reader.channels)
+    # A member has no size of its own, so it has no CF.
+    samples = 0 if isinstance(reader, MemberReader) else sum(channel.n_samples for channel in reader.channels)
     channels = tuple(_channel_info(reader, index) for index in range(len(reader.channels)))
+    details = _details_if_sound(reader)
     return Info(
         archive=reader.storage.name,
         format_version=".".join(map(str, reader.storage.version)),
@@ -110,11 +132,75 @@ def describe(reader: ArchiveReader, side_info: bool = False) -> Info:
         worst_band_prd=max((c.band_prd for c in channels if c.band_prd is not None), default=None),
         worst_second=max((c.worst_second for c in channels if c.worst_second is not None), default=None),
         parity=reader.storage.parity,
+        gaps=_gaps(details),
+        anonymised=reader.anonymised,
         codecs=tuple(dict.fromkeys(map(reader.codec, range(len(reader.chunk_rows))))),
         layouts=tuple(dict.fromkeys(side.layout for side in reader.sides.values() if side.layout)),
         residual_bytes=int(reader.chunk_rows["residual_size"].sum()),
         channels=channels,
         side_info=tuple(_side_info(reader, index) for index in reader.sides) if side_info else (),
+    )
+
+
+def _describe_folder(folder: FolderReader) -> Info:
+    archive, origin = folder.archive, folder.archive.origin
+    assert origin is not None
+    members, lossy, others = list[str](), list[str](), list[str]()
+    samples, raw_size, worst = 0, 0.0, dict[str, float]()
+    for item in folder.items():
+        if item.is_recording:
+            member = MemberReader(folder, item)
+            members.append(item.path)
+            lossy += [item.path] * bool(member.losses)
+            samples += sum(channel.n_samples for channel in member.channels)
+            raw_size += raw_bytes(member.channels)
+            for name, value in (pair for loss in member.losses.values() for pair in vars(loss).items()):
+                if not math.isnan(value):
+                    worst[name] = max(value, worst.get(name, 0.0))
+        elif item.paths[0].kind == "file":
+            others.append(item.path)
+    kinds, size = dict.fromkeys(map(archive.codec, range(len(archive.chunk_rows)))), archive.storage.size
+    return Info(
+        archive=archive.storage.name,
+        format_version=".".join(map(str, archive.storage.version)),
+        writer=archive.writer,
+        archive_bytes=size,
+        source_format=origin.format,
+        source_files=(),
+        source_bytes=origin.files[0].size,
+        fidelity="bounded" if lossy else origin.fidelity,
+        target=archive.target,
+        cf=100 * (1 - size / raw_size) if samples else None,
+        bits_per_sample=8 * size / samples if samples else None,
+        worst_prd=worst.get("prd", 0.0),
+        worst_band_prd=worst.get("band_prd"),
+        worst_second=worst.get("worst_second"),
+        parity=archive.storage.parity,
+        codecs=tuple(kind.removeprefix(SAMPLES_PREFIX) for kind in kinds if kind.startswith(SAMPLES_PREFIX)),
+        layouts=tuple(dict.fromkeys(side.layout for side in archive.sides.values() if side.layout)),
+        residual_bytes=int(archive.chunk_rows["residual_size"].sum()),
+        channels=(),
+        members=tuple(members),
+        lossy_members=tuple(lossy),
+        other_files=tuple(others),
+    )
+
+
+def _details_if_sound(reader: ArchiveReader) -> Details:
+    """A damaged archive can still be described. Finding damage is the job of `verify`."""
+    try:
+        return reader.details()
+    except ArchiveError:
+        return Details()
+
+
+def _gaps(details: Details) -> tuple[tuple[float, float | None], ...]:
+    return tuple(
+        (
+            before,
+            None if start is None or earlier_start is None else round(start - earlier_start - (before - earlier), 9),
+        )
+        for (earlier, earlier_start), (before, start) in pairwise(Timeline(details).blocks)
     )
 
 

@@ -1,0 +1,101 @@
+"""Verifying one recording: its checksums, that it rebuilds its source, and that it matches a source."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from itertools import islice
+from pathlib import Path
+
+from semgz.base.errors import ArchiveError, SourceError
+from semgz.base.files import PathLike, os_errors
+from semgz.base.jit import announce_compiling
+from semgz.base.progress import Progress
+from semgz.base.scratch import scratch_file
+from semgz.base.threads import ordered_map
+from semgz.container.reader import ArchiveReader
+from semgz.model.issues import Issue, Verdict
+from semgz.operations.counterparts import files_left_out, is_the_very_source, open_counterpart
+from semgz.operations.round_trip import RoundTrip
+from semgz.pipeline.decode import Forwards, chunk_columns
+from semgz.reading.rebuilding import REDEFLATED, Counted, hash_mismatches, rebuild_source
+from semgz.reading.signals import Signals, name_of
+
+_MOST_NAMED = 3
+
+
+def verify_recording(
+    reader: ArchiveReader, against: PathLike | Signals | None, threads: int, progress: Progress
+) -> Verdict:
+    """Check a recording's checksums, then that it rebuilds its source, then that it matches `against`."""
+    name = reader.storage.name
+    try:
+        with announce_compiling(progress), os_errors(tempfile.gettempdir()):
+            faults = list(_damage(reader, threads, progress)) or _rebuild_faults(reader, threads, progress)
+            if faults or against is None:
+                return Verdict(path=name, issues=tuple(map(Issue._of, faults)))
+            if not isinstance(against, Signals) and is_the_very_source(reader, against):
+                return _against_own_source(reader, Path(against), threads, progress)
+            with open_counterpart(reader, against, threads) as (samples, details):
+                issues, measures = RoundTrip(
+                    reader, samples, details, name_of(against), None, threads, progress
+                ).measure()
+            return Verdict(path=name, issues=tuple(issues), measures=tuple(measures))
+    except ArchiveError as error:
+        return Verdict(path=name, issues=(Issue._of(error),))
+
+
+def _against_own_source(reader: ArchiveReader, source: Path, threads: int, progress: Progress) -> Verdict:
+    """Compare a sound archive with the very files that it was packed from, perhaps by a release that read them worse.
+
+    Where today's reader finds other channels, the digests and the check at packing are the proof.
+    """
+    name, again = reader.storage.name, "pack it again to have that"
+    if missing := files_left_out(reader, source):
+        listed = ", ".join(path.name for path in missing[:_MOST_NAMED]) + ", ..." * (len(missing) > _MOST_NAMED)
+        problem = f"{name}: lacks {listed}, which {source.name} needs; keep the originals, and pack them again"
+        return Verdict(path=name, issues=(Issue("incomplete-source", missing[0].name, problem),))
+    unmeasured = f"{name}: was packed from these very bytes, but its samples were not compared again"
+    with ExitStack() as stack:
+        try:
+            samples, details = stack.enter_context(open_counterpart(reader, source, threads))
+        except SourceError as error:
+            return Verdict(path=name, warnings=(f"{unmeasured}, as this release refuses them ({error})",))
+        if [c.n_samples for c in samples.channels] != [c.n_samples for c in reader.channels]:
+            return Verdict(
+                path=name, warnings=(f"{unmeasured}, as this release finds other channels in them; {again}",)
+            )
+        trip = RoundTrip(reader, samples, details, str(source), None, threads, progress, same_source=True)
+        relabelled = [f"{each.message} as this release reads it; {again}" for each in islice(trip.metadata_issues(), 1)]
+        issues, measures = trip.measure()
+    return Verdict(path=name, issues=tuple(issues), measures=tuple(measures), warnings=tuple(relabelled))
+
+
+def _damage(reader: ArchiveReader, threads: int, progress: Progress) -> Iterator[ArchiveError]:
+    """Yield an error for every part and chunk that fails its checksum or does not decode."""
+
+    def check(index: int) -> ArchiveError | None:
+        try:
+            chunk_columns(reader, index)
+        except ArchiveError as error:
+            return error
+        return None
+
+    yield from reader.damaged_parts()
+    count = len(reader.chunk_rows)
+    for done, error in enumerate(ordered_map(check, range(count), threads)):
+        progress("verifying", done, count)
+        if error:
+            yield error
+
+
+def _rebuild_faults(reader: ArchiveReader, threads: int, progress: Progress) -> list[ArchiveError]:
+    """Rebuild the source into scratch files, and return what is wrong with them."""
+    if reader.origin is None:
+        return []
+    with ExitStack() as stack:
+        files = [stack.enter_context(scratch_file()) for _ in reader.origin.files]
+        decoded = stack.enter_context(closing(Forwards(reader, threads)))
+        rebuild_source(reader, Counted(decoded, "restoring", progress), files, None)
+        return [] if reader.origin.skeleton == REDEFLATED else list(hash_mismatches(reader, files))
