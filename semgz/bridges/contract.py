@@ -15,7 +15,9 @@ class Readable(Protocol):
     @property
     def _details(self) -> Details: ...
 
-    def read(self, channels: Selection = None, start: int = 0, stop: int | None = None) -> Array: ...
+    def read(self, channels: Selection = None, start: int = 0, stop: int | None = None, *, raw: bool = False) -> Array:
+        """See `Signals.read`."""
+        ...
 
 
 class ChunkedReadable(Readable, Protocol):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from datetime import UTC
 from typing import Any
@@ -12,14 +11,15 @@ import numpy as np
 from semgz.base.errors import UsageError, import_extra
 from semgz.bridges.contract import Readable
 from semgz.formats.export.names import distinct
-from semgz.model.channels import Channel, Selection, find_channels
+from semgz.formats.export.sensors import sensor_types
+from semgz.formats.export.starts import lead_ins
+from semgz.model.channels import Array, Channel, Selection, find_channels
 from semgz.model.excerpt import require_rates
 from semgz.model.timeline import Timeline
-from semgz.model.units import is_voltage, volts_in
+from semgz.model.units import volts_in
 
-_OTHER_ELECTRODES = re.compile(r"(?<![a-z])e[ceko]g(?![a-z])")
-_JOINS = ("BAD boundary", "EDGE boundary")
-"""What MNE itself puts where it joins recordings, so that no epoch or filter runs across."""
+_TRIGGER_BITS = (1 << 17) - 1
+"""What MNE's own reader keeps of BioSemi's Status: 16 trigger lines and the mark of a new epoch."""
 
 
 def to_mne(signals: Readable, channels: Selection) -> Any:
@@ -33,29 +33,35 @@ def to_mne(signals: Readable, channels: Selection) -> Any:
     rate = require_rates(chosen, "MNE", "load it with semgz.read(path, rate=HZ)")[0]
     volts = [volts_in(channel.unit) for channel in chosen]
     values *= np.array([factor or 1.0 for factor in volts])[:, None]
-    emg_is_named = any(channel.kind == "emg" for channel in signals.channels)
-    types = [_type(channel, emg_is_named) for channel in chosen]
+    for row, channel in enumerate(chosen):
+        if _is_bdf_status(channel):
+            values[row] = signals.read([indices[row]], raw=True)[:, 0] & _TRIGGER_BITS
+    types = sensor_types(chosen, signals.channels)
     info = mne.create_info(distinct([channel.name for channel in chosen]), rate, types, verbose=False)
     constants = mne.io.constants.FIFF
     for description, factor in zip(info["chs"], volts, strict=True):
         description["unit"] = constants.FIFF_UNIT_V if factor else constants.FIFF_UNIT_NONE
-    raw, timeline = mne.io.RawArray(values, info, verbose=False), Timeline(signals._details)
+    first = min(channel.start for channel in chosen)
+    raw = mne.io.RawArray(_aligned(values, chosen), info, first_samp=round(first * rate), verbose=False)
+    timeline = Timeline(signals._details)
     if start := timeline.start_time:
         raw.set_meas_date(start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC))
-    if events := _events(timeline):
+    if events := [(note.onset - first, note.duration or 0.0, note.text) for note in timeline.events_and_joins()]:
         raw.set_annotations(mne.Annotations(*zip(*events, strict=True)), emit_warning=False, verbose=False)
     return raw
 
 
-def _type(channel: Channel, emg_is_named: bool) -> str:
-    in_volts = is_voltage(channel.unit)
-    if channel.kind in ("emg", "label"):
-        return "emg" if channel.kind == "emg" else "stim"
-    if in_volts and (found := _OTHER_ELECTRODES.search(channel.name.lower())):
-        return found[0].replace("k", "c")
-    return "emg" if channel.kind == "signal" and (in_volts or not (channel.unit or emg_is_named)) else "misc"
+def _is_bdf_status(channel: Channel) -> bool:
+    return (channel.name, channel.kind, channel.dtype.name) == ("Status", "label", "int32")
 
 
-def _events(timeline: Timeline) -> Sequence[tuple[float, float, str]]:
-    events = [(note.onset, note.duration or 0.0, note.text) for note in timeline.joined_annotations()]
-    return events + [(before, 0.0, text) for before, _ in timeline.blocks[1:] for text in _JOINS]
+def _aligned(values: Array, channels: Sequence[Channel]) -> Array:
+    """Return channels x samples with each channel at its own start. Around it is NaN, or 0 for a trigger."""
+    leads, length = lead_ins(channels), values.shape[1]
+    if not any(leads):
+        return values
+    padded = np.empty((len(channels), max(leads) + length))
+    for row, channel, lead, samples in zip(padded, channels, leads, values, strict=True):
+        row[:] = 0 if channel.kind == "label" else np.nan
+        row[lead : lead + length] = samples
+    return padded

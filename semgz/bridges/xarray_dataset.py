@@ -1,6 +1,6 @@
 """An archive as an xarray dataset, whose samples are decoded only when they are indexed or computed.
 
-Channels of one rate and length are one variable, since they are coded together and so decode together.
+Channels of one rate, length and start are one variable, since they share a time axis and decode together.
 """
 
 from __future__ import annotations
@@ -16,7 +16,8 @@ from xarray.core import indexing
 
 from semgz.bridges.contract import ChunkedReadable
 from semgz.formats.export.names import distinct
-from semgz.model.channels import Array, Channel, channel_sets
+from semgz.formats.export.starts import simultaneous_sets
+from semgz.model.channels import Array, Channel
 from semgz.model.timeline import Timeline
 
 
@@ -62,18 +63,19 @@ def lazy_dataset(manager: FileManager[Any], drop_variables: str | Iterable[str])
 
 def _describe(archive: ChunkedReadable, manager: FileManager[Any]) -> Dataset:
     timeline, variables, coordinates = Timeline(archive._details), {}, dict[str, Any]()
-    sets = sorted(channel_sets(archive.channels), key=lambda members: _rank([archive.channels[i] for i in members]))
+    sets = simultaneous_sets(archive.channels)
+    sets.sort(key=lambda members: _rank([archive.channels[index] for index in members]))
     for number, indices in enumerate(sets, 1):
         channels, ending = [archive.channels[index] for index in indices], f"_{number}" if number > 1 else ""
         rate, length = channels[0].rate, channels[0].n_samples
         rows, columns = ("time" if rate else "sample") + ending, f"channel{ending}"
         if rate:
-            coordinates[rows] = rows, timeline.sample_times(0, length, rate), {"units": "s"}
+            coordinates[rows] = rows, timeline.sample_times(channels[0], 0, length), {"units": "s"}
         coordinates[columns] = distinct([channel.name for channel in channels])
         coordinates[f"unit{ending}"] = columns, [channel.unit or "" for channel in channels]
         coordinates[f"kind{ending}"] = columns, [channel.kind for channel in channels]
         units = {channel.unit for channel in channels}
-        facts = {"rate": rate, "units": units.pop() if len(units) == 1 else None}
+        facts = {"rate": rate, "start": channels[0].start, "units": units.pop() if len(units) == 1 else None}
         chunks = {rows: tuple(np.diff(archive._chunk_starts(indices[0])).tolist())} if length else {}
         variables[f"signals{ending}"] = Variable(
             (rows, columns),

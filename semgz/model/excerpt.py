@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from datetime import timedelta
+from itertools import repeat
 
 import numpy as np
 
@@ -23,7 +24,8 @@ _SAMPLE_TOLERANCE = 1e-4
 class Excerpt:
     """Some channels and seconds, offered as a recording of their own.
 
-    Its `details` count from its first sample. `start` and `stop` count seconds of samples, leaving out any gaps.
+    Its `details` and its channels' starts count from its first sample. `start` and `stop` count seconds from the whole
+    recording's first sample, leaving out any gaps between blocks.
     """
 
     def __init__(
@@ -34,48 +36,68 @@ class Excerpt:
         _check(chosen, start, stop)
         spans = [_span(channel, start, stop) for channel in chosen]
         kept = [place for place, span in enumerate(spans) if span] or range(len(spans))
-        self.channels = [replace(chosen[place], n_samples=len(spans[place])) for place in kept]
         self.left_out = [chosen[place] for place in sorted({*range(len(spans))} - {*kept})]
         self.indices = [indices[place] for place in kept]
         self.firsts = [spans[place].start for place in kept]
         """Each channel's index, and its first sample, in the whole recording."""
         self.timeline = Timeline(details)
         """Of the whole recording."""
-        self.origin = min(first / (c.rate or 1) for first, c in zip(self.firsts, self.channels, strict=True))
-        """The seconds of samples before the first."""
-        self.details = details if not start and stop is None else self._cut(details, start or 0, stop or math.inf)
+        begins = {place: chosen[place].start + spans[place].start / (chosen[place].rate or 1) for place in kept}
+        self.origin = min(begins.values())
+        """The seconds of the whole recording before the excerpt's first sample."""
+        self.starts_late = min(chosen[place].start for place in kept) > (start or 0)
+        """Whether every channel starts after the time that was asked for."""
+        self.channels = [
+            replace(chosen[place], n_samples=len(spans[place]), start=round(begin - self.origin, 9))
+            for place, begin in begins.items()
+        ]
+        is_whole = not start and stop is None and not self.origin
+        self.details = details if is_whole else self._cut(details, start or 0, stop or math.inf)
         self._samples = samples
 
     def of(self, other: Samples) -> Samples:
         """Return the same excerpt of another recording, whose channels have the same lengths."""
         twin = copy(self)
         pairs = zip(self.indices, self.channels, strict=True)
-        twin.channels = [replace(other.channels[index], n_samples=channel.n_samples) for index, channel in pairs]
+        twin.channels = [replace(other.channels[index], n_samples=c.n_samples, start=c.start) for index, c in pairs]
         twin._samples = other
         return twin
 
     def columns(self, indices: Sequence[int], start: int, stop: int) -> list[Array]:
-        requests: dict[tuple[int, int], list[int]] = {}
-        for index in indices:
+        return self.ranges(indices, repeat(start), repeat(stop))
+
+    def ranges(self, indices: Sequence[int], starts: Iterable[int], stops: Iterable[int]) -> list[Array]:
+        """Return raw samples of each channel from its own start to its own stop, as far as it has them."""
+        requests: dict[tuple[int, ...], list[int]] = {}
+        for index, *bounds in zip(indices, starts, stops, strict=False):
             first, count = self.firsts[index], self.channels[index].n_samples
-            requests.setdefault((first + min(start, count), first + min(stop, count)), []).append(index)
+            requests.setdefault(tuple(first + min(max(bound, 0), count) for bound in bounds), []).append(index)
         found: dict[int, Array] = {}
         for span, members in requests.items():
             found.update(zip(members, self._samples.columns([self.indices[i] for i in members], *span), strict=True))
         return [found[index] for index in indices]
 
-    def stretches(self, indices: Sequence[int]) -> Iterator[tuple[int, int, list[Array]]]:
-        """Yield the start, stop and columns of stretches that go on to the end of the longest channel."""
-        count = max(self.channels[index].n_samples for index in indices)
+    def stretches(self, indices: Sequence[int], leads: Sequence[int] = ()) -> Iterator[tuple[int, int, list[Array]]]:
+        """Yield the first row, the row after the last, and the columns of stretches that cover the channels.
+
+        A channel's first sample is in the row that `leads` gives, or else in row 0.
+        """
+        leads = leads or [0] * len(indices)
+        count = max(lead + self.channels[index].n_samples for index, lead in zip(indices, leads, strict=True))
         length = max(_VALUES_AT_ONCE // len(indices), 256)
         for start in range(0, count, length):
             stop = min(start + length, count)
-            yield start, stop, self.columns(indices, start, stop)
+            yield start, stop, self.ranges(indices, [start - lead for lead in leads], [stop - lead for lead in leads])
+
+    def sample_times(self, index: int, start: int, stop: int) -> Array:
+        """Return the whole recording's clock at samples `start:stop` of one of the excerpt's channels."""
+        first = self.firsts[index]
+        return self.timeline.sample_times(self._samples.channels[self.indices[index]], first + start, first + stop)
 
     def _cut(self, details: Details, start: float, stop: float) -> Details:
         timeline, metadata = self.timeline, dict(details.metadata)
-        zero = float(timeline.clock(self.origin)) if start else 0.0
-        if start:
+        zero = float(timeline.clock(self.origin)) if start or self.origin else 0.0
+        if start or self.origin:
             metadata["excerpt_start"] = round(zero, 9)
             metadata.pop("start_time", None)
             with suppress(OverflowError):
@@ -96,7 +118,8 @@ class Excerpt:
         ends = self.timeline.seconds(np.array([note.onset + (note.duration or 0) for note in annotations]))
         for note, onset, end in zip(annotations, onsets.tolist(), ends.tolist(), strict=True):
             if onset < stop and (onset >= start or end > start):
-                early = max(zero - note.onset, 0.0) if start > 0 and onset < self.origin else 0.0
+                is_cut = start > 0 and onset < self.origin and not self.starts_late
+                early = max(zero - note.onset, 0.0) if is_cut else 0.0
                 duration = note.duration and round(max(note.duration - early, 0.0), 9)
                 yield Annotation(round(note.onset + early - zero, 9), duration, note.text)
 
@@ -120,12 +143,15 @@ def _check(channels: Sequence[Channel], start: float | None, stop: float | None)
         raise UsageError(f"`stop={stop:g}` is not after `start={start or 0:g}`")
     rates = require_rates(channels, "choosing seconds", "leave out `start=` and `stop=`")
     if not any(_span(channel, start, stop) for channel in channels):
-        duration = max(channel.n_samples / rate for channel, rate in zip(channels, rates, strict=True))
-        raise UsageError(f"no sample lies in the chosen seconds; the recording lasts {duration:g} s")
+        duration = max(c.start + c.n_samples / rate for c, rate in zip(channels, rates, strict=True))
+        first = min(channel.start for channel in channels)
+        extent = f"the channels run from {first:g} s to" if first else "the recording lasts"
+        raise UsageError(f"no sample lies in the chosen seconds; {extent} {duration:g} s")
 
 
 def _span(channel: Channel, start: float | None, stop: float | None) -> range:
     def samples_before(seconds: float) -> int:
-        return math.ceil(min(seconds * (channel.rate or 0), channel.n_samples) - _SAMPLE_TOLERANCE)
+        samples = max(seconds - channel.start, 0) * (channel.rate or 0)
+        return math.ceil(min(samples, channel.n_samples) - _SAMPLE_TOLERANCE)
 
-    return range(samples_before(start or 0), channel.n_samples if stop is None else samples_before(stop))
+    return range(samples_before(start) if start else 0, channel.n_samples if stop is None else samples_before(stop))

@@ -9,10 +9,12 @@ from datetime import datetime
 
 import numpy as np
 
-from semgz.model.channels import Annotation, Array, Details
+from semgz.model.channels import Annotation, Array, Channel, Details
 
 _TOLERANCE = 1e-8
 """In seconds. Formats round the starts of their blocks to nanoseconds."""
+_JOINS = ("BAD boundary", "EDGE boundary")
+"""What MNE itself puts where it joins recordings, so that no epoch or filter runs across."""
 
 
 class Timeline:
@@ -35,9 +37,9 @@ class Timeline:
         shifts = self.starts - self.befores
         return np.asarray(seconds + (shifts[self.block_at(seconds)] if shifts.any() else 0.0))
 
-    def sample_times(self, start: int, stop: int, rate: float) -> Array:
-        """The file's clock at samples `start:stop`."""
-        return self.clock(np.arange(start, stop) / rate)
+    def sample_times(self, channel: Channel, start: int, stop: int) -> Array:
+        """The file's clock at samples `start:stop` of a channel that has a rate."""
+        return self.clock(channel.start + np.arange(start, stop) / (channel.rate or 1))
 
     def seconds(self, clock: Array) -> Array:
         """The inverse of `clock`. A time in a gap between blocks moves to where the samples go on."""
@@ -56,6 +58,11 @@ class Timeline:
             replace(note, onset=round(onset, 9), duration=note.duration and round(max(end - onset, 0), 9))
             for note, onset, end in zip(self._annotations, onsets, ends, strict=True)
         ]
+
+    def events_and_joins(self) -> list[Annotation]:
+        """The joined annotations, and then marks where one block meets the next."""
+        joins = [Annotation(before, 0.0, text) for before, _ in self.blocks[1:] for text in _JOINS]
+        return self.joined_annotations() + joins
 
 
 def _blocks(details: Details) -> list[tuple[float, float | None]]:

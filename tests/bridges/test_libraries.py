@@ -3,11 +3,15 @@
 import sys
 from datetime import UTC, datetime
 
+import edfio
 import mne
 import numpy as np
 import pytest
+import xarray
 
 import semgz
+from semgz.model.channels import Annotation, Details
+from tests.formats.export.converting import channel, made
 
 FAST = [1, 2, 3, 4, 5]
 
@@ -67,3 +71,40 @@ def test_a_missing_library_is_named_with_its_install_command(monkeypatch, librar
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(semgz.SemgzError, match=rf"pip install .*\[{library}\]"):
         getattr(semgz.Recording.from_array([1, 2], 100), f"to_{library}")()
+
+
+def test_bdf_status_gives_mne_the_triggers_without_the_amplifiers_state(tmp_path):
+    status = np.full(1000, 0x9C0000 - (1 << 24), float)
+    status[500:520] += 300
+    edfio.Bdf([edfio.BdfSignal(status, 1000, label="Status", physical_range=(-8388608, 8388607))]).write(
+        tmp_path / "a.bdf"
+    )
+    raw = semgz.read(tmp_path / "a.bdf").to_mne()
+    assert mne.find_events(raw, verbose=False).tolist() == [[500, 0, 300]]
+    np.testing.assert_array_equal(raw.get_data(), mne.io.read_raw(tmp_path / "a.bdf", verbose=False).get_data())
+
+
+@pytest.fixture
+def staggered():
+    samples = made(channel([1.0, 2, 3], "early", 10.0), channel([4.0, 5, 6], "late", 10.0, start=0.2))
+    return semgz.Recording(samples, Details((Annotation(0.3, None, "lift"),)))
+
+
+def test_a_late_channel_is_at_its_own_times_in_a_frame(staggered):
+    frame = staggered.to_pandas()
+    assert frame["late"].dropna().to_dict() == {0.2: 4, 0.3: 5, 0.4: 6}
+    assert (frame.loc[0.2].tolist(), len(frame), frame.attrs["starts"]["late"]) == ([3, 4], 5, 0.2)
+    assert staggered.to_pandas("late", 1).index.tolist() == pytest.approx([0.3, 0.4])
+
+
+def test_a_late_channel_is_at_its_own_times_in_mne(staggered):
+    np.testing.assert_array_equal(staggered.to_mne().get_data(), [[1, 2, 3, np.nan, np.nan], [np.nan, np.nan, 4, 5, 6]])
+    alone = staggered.to_mne("late")
+    events, _ = mne.events_from_annotations(alone, verbose=False)
+    assert (alone.first_time, alone.get_data()[0, events[0, 0] - alone.first_samp]) == (0.2, 5)
+
+
+def test_a_late_channel_is_at_its_own_times_in_xarray(staggered, tmp_path):
+    semgz.write(tmp_path / "a.semgz", staggered)
+    with xarray.open_dataset(tmp_path / "a.semgz") as dataset:
+        assert (dataset.channel_2.item(), dataset.time_2[0], dataset.time[0]) == ("late", 0.2, 0)

@@ -1,4 +1,4 @@
-"""Plain HDF5: a dataset of samples x channels for each rate and length, described by its attributes."""
+"""Plain HDF5: a dataset of samples x channels for each rate, length and start, described by its attributes."""
 
 from __future__ import annotations
 
@@ -45,6 +45,8 @@ def _reserve(root: h5py.File, name: str, channels: Sequence[Channel]) -> int:
     dataset.attrs.create("kinds", [channel.kind for channel in channels], dtype=_TEXT)
     if channels[0].rate:
         dataset.attrs["sampling_rate"] = channels[0].rate
+    if channels[0].start:
+        dataset.attrs["start"] = channels[0].start
     return int(dataset.id.get_offset() or 0)
 
 

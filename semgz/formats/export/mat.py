@@ -1,7 +1,7 @@
 """MAT-files of level 5, uncompressed so that they can be written a stretch at a time.
 
-Channels of one rate and length are the variables `data`, `fs`, `channel_names`, `units` and `kinds`. Several such sets
-are the structs `set1`, `set2` and so on, with those fields.
+Channels of one rate, length and start are the variables `data`, `fs`, `channel_names`, `units` and `kinds`. Several
+such sets are the structs `set1`, `set2` and so on, with those fields, and with `start` if any starts later.
 """
 
 from __future__ import annotations
@@ -31,12 +31,13 @@ _LARGEST_MATRIX = (1 << 31) - (64 << 20)
 
 def write_mat(excerpt: Excerpt, file: BinaryIO, notes: Notes) -> None:
     sets = [part for indices in exact_sets(excerpt.channels) for part in _split(excerpt.channels, indices, notes)]
+    staggered = any(channel.start for channel in excerpt.channels)
     file.write(_HEADER)
     for number, indices in enumerate(sets, 1):
         channels = [excerpt.channels[index] for index in indices]
         dtype, length = _stored_type(channels), channels[0].n_samples
         size = length * len(channels) * dtype.itemsize
-        file.write(_before_samples(channels, size, f"set{number}" if len(sets) > 1 else None))
+        file.write(_before_samples(channels, size, f"set{number}" if len(sets) > 1 else None, staggered))
         offset = file.tell()
         for start, rows in matrices(excerpt, indices, dtype, notes):
             for place, column in enumerate(rows.T):
@@ -62,7 +63,7 @@ def _split(channels: Sequence[Channel], indices: list[int], notes: Notes) -> lis
     return [indices[first : first + width] for first in range(0, len(indices), width)]
 
 
-def _before_samples(channels: Sequence[Channel], size: int, struct_name: str | None) -> bytes:
+def _before_samples(channels: Sequence[Channel], size: int, struct_name: str | None, with_start: bool) -> bytes:
     """All of a set but its `size` bytes of samples, which come last."""
     facts: dict[str, Any] = {
         "fs": channels[0].rate,
@@ -70,6 +71,8 @@ def _before_samples(channels: Sequence[Channel], size: int, struct_name: str | N
         "units": [channel.unit or "" for channel in channels],
         "kinds": [channel.kind for channel in channels],
     }
+    if with_start:
+        facts["start"] = channels[0].start
     code = _stored_type(channels).str[1:]
     shape, padded = (channels[0].n_samples, len(channels)), size + -size % 8
     body = b"".join(_array(value, "" if struct_name else name) for name, value in facts.items())

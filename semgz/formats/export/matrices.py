@@ -9,6 +9,7 @@ import numpy as np
 
 from semgz.base.errors import UsageError
 from semgz.formats.export.notes import Notes
+from semgz.formats.export.starts import lead_ins, simultaneous_sets
 from semgz.model.channels import Array, Channel, channel_sets, describe_set, physical
 from semgz.model.excerpt import Excerpt
 
@@ -36,9 +37,9 @@ def common_type(channels: Sequence[Channel]) -> np.dtype[Any]:
 
 
 def exact_sets(channels: Sequence[Channel]) -> list[list[int]]:
-    """Channels of one rate and length whose common type rounds none of them."""
+    """Channels of one rate, length and start whose common type rounds none of them."""
     sets: dict[tuple[int, str], list[int]] = {}
-    for number, members in enumerate(channel_sets(channels)):
+    for number, members in enumerate(simultaneous_sets(channels)):
         rounds = common_type([channels[index] for index in members]).kind == "f"
         for index in members:
             own_type = channels[index].dtype.kind if rounds and is_wide(channels[index]) else ""
@@ -53,6 +54,11 @@ def require_one_rate(channels: Sequence[Channel], holder: str) -> None:
         raise UsageError(f"{holder} holds one rate, so convert to .h5 or .mat, or choose with `channels=` from: {sets}")
 
 
+def row_count(channels: Sequence[Channel]) -> int:
+    """Return how many rows `matrices` gives in all."""
+    return max(lead + channel.n_samples for channel, lead in zip(channels, lead_ins(channels), strict=True))
+
+
 def matrices(
     excerpt: Excerpt,
     indices: Sequence[int],
@@ -62,18 +68,20 @@ def matrices(
     padding: float = 0,
     raw: bool = False,
 ) -> Iterator[tuple[int, Array]]:
-    """Stretches of samples x channels, each with its first row. A channel that ends early is padded."""
+    """Yield stretches of samples x channels, each with its first row. Late starts and early ends are padded."""
     channels, rounded = [excerpt.channels[index] for index in indices], set[int]()
-    for start, stop, columns in excerpt.stretches(indices):
+    leads, longest = lead_ins(channels), row_count(channels)
+    for start, stop, columns in excerpt.stretches(indices, leads):
         rows = np.empty((len(channels), stop - start), dtype)
         for place, (channel, column) in enumerate(zip(channels, columns, strict=True)):
+            first = max(leads[place] - start, 0)
+            last = first + len(column)
             with np.errstate(invalid="ignore"):  # Widening a signalling NaN.
-                rows[place, : len(column)] = column if raw or is_unscaled(channel) else physical(channel, column)
-            rows[place, len(column) :] = padding
+                rows[place, first:last] = column if raw or is_unscaled(channel) else physical(channel, column)
+            rows[place, :first] = rows[place, last:] = padding
             if dtype.kind == "f" and is_wide(channel) and beyond_float(column).any():
                 rounded.add(place)
         yield start, rows.T
-    longest = max(channel.n_samples for channel in channels)
-    short = [channel for channel in channels if channel.n_samples < longest]
+    short = [channel for channel, lead in zip(channels, leads, strict=True) if lead + channel.n_samples < longest]
     notes.about(short, f"padded with {'NaN' if np.isnan(padding) else padding} to {longest:,} samples")
     notes.about([channels[place] for place in sorted(rounded)], "whole numbers above 2^53 are rounded; .h5 keeps them")

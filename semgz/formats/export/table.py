@@ -1,6 +1,7 @@
 """CSV and tab-separated text: a row of titles, then the shortest numbers that read back as the values.
 
-Each run of channels of one rate follows its own column of times, and a column that ends early goes on as empty cells.
+Each run of channels of one rate and start follows its own column of times. A column that ends early goes on as empty
+cells.
 """
 
 from __future__ import annotations
@@ -55,8 +56,9 @@ def _write(excerpt: Excerpt, file: BinaryIO, notes: Notes, separator: str) -> No
             file.write(text.data)
     file.write(b"\n")
     longest = max(channel.n_samples for channel in channels)
-    if len({channel.rate for channel in channels}) > 1:
-        notes.add("the channels differ in rate, so a row is not one moment: each goes by the times to its left")
+    if len({(channel.rate, channel.start) for channel in channels}) > 1:
+        what = "rate" if len({channel.rate for channel in channels}) > 1 else "start"
+        notes.add(f"the channels differ in {what}, so a row is not one moment: each goes by the times to its left")
         notes.about([channel for channel in channels if not channel.rate], "no column of times holds, having no rate")
     notes.about([c for c in channels if c.n_samples < longest], f"padded with empty cells to {longest:,} rows")
     gaps_shown = all(start is not None for _, start in excerpt.timeline.blocks) and columns[0].is_added_time
@@ -67,7 +69,7 @@ def _write(excerpt: Excerpt, file: BinaryIO, notes: Notes, separator: str) -> No
 
 
 def _arrange(channels: Sequence[Channel]) -> Iterator[_Column]:
-    for rate, members in groupby(range(len(channels)), lambda index: channels[index].rate):
+    for (rate, _), members in groupby(range(len(channels)), lambda at: (channels[at].rate, channels[at].start)):
         run = list(members)
         first, longest = channels[run[0]], max(run, key=lambda index: channels[index].n_samples)
         if rate and not (first.kind == "time" and first.unit in (None, "s")):
@@ -117,9 +119,9 @@ class _Cells:
         first_literals = np.zeros(len(values), np.int64)
         for place, (column, prefix) in enumerate(zip(self._columns, self._prefixes, strict=True)):
             channel, stored = self._excerpt.channels[column.index], raw[column.index]
-            count, first = len(stored), self._excerpt.firsts[column.index] + start
+            count = len(stored)
             if column.is_added_time:
-                times = self._excerpt.timeline.sample_times(first, first + count, channel.rate or 1)
+                times = self._excerpt.sample_times(column.index, start, start + count)
                 values[place, :count] = times.round(_TIME_DECIMALS)
             else:
                 values[place, :count] = physical(channel, stored)

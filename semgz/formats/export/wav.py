@@ -11,8 +11,9 @@ import numpy as np
 from semgz.base.errors import UsageError
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.export.extents import Extent, find_extents
-from semgz.formats.export.matrices import matrices, require_one_rate
+from semgz.formats.export.matrices import matrices, require_one_rate, row_count
 from semgz.formats.export.notes import Notes, has_own_names, timing
+from semgz.formats.export.starts import note_starts
 from semgz.model.channels import Annotation, Channel
 from semgz.model.excerpt import Excerpt, require_rates
 from semgz.model.timeline import Timeline
@@ -28,7 +29,7 @@ def write_wav(excerpt: Excerpt, file: BinaryIO, notes: Notes) -> None:
     rate = require_rates(channels, "a WAV file", "convert to .csv, .mat, .npy or .h5")[0]
     require_one_rate(channels, "a WAV file")
     encoding = _choose_encoding(channels, find_extents(excerpt))
-    frames, frame_size = max(channel.n_samples for channel in channels), encoding.width * len(channels)
+    frames, frame_size = row_count(channels), encoding.width * len(channels)
     if frame_size > _LARGEST_FRAME or not 0 < round(rate) * frame_size <= _LARGEST_SIZE:
         raise UsageError(f"a WAV file cannot hold {len(channels):,} channels at {rate:g} Hz; convert to .h5 or .mat")
     if round(rate) != rate:
@@ -45,6 +46,7 @@ def write_wav(excerpt: Excerpt, file: BinaryIO, notes: Notes) -> None:
         encoding.write(block, 0, len(channels), encoding.width, np.ascontiguousarray(rows))
         file.write(block.data)
     file.write(tail)
+    note_starts(excerpt, "0", notes)
     if scaled := [channel for channel in channels if is_pcm and (channel.gain, channel.offset) != (1, 0)]:
         formula = f"count * {scaled[0].gain:.10g} + {scaled[0].offset:.10g} {scaled[0].unit or ''}".rstrip()
         notes.about(scaled, f"written as counts, without a scale; {scaled[0].name!r} is {formula}")

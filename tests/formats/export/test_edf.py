@@ -191,3 +191,17 @@ def test_a_start_between_a_slow_channels_samples_is_reported(tmp_path):
 def test_rates_too_far_apart_are_refused(tmp_path):
     with pytest.raises(semgz.UsageError, match="no EDF record fits"):
         convert(tmp_path / "a.edf", channel([1, 2], rate=1e6), channel([1, 2], rate=1e-3))
+
+
+@pytest.mark.parametrize("rate", [2000, 1000, 1500, 487.5])
+@pytest.mark.parametrize("length", [4009, 4020, 1037, 2747])
+def test_a_readers_division_gives_a_round_rate_exactly(tmp_path, rate, length):
+    convert(tmp_path / "a.edf", channel(np.zeros(length, np.int16), rate=float(rate)))
+    assert read(tmp_path / "a.edf").signals[0].sampling_frequency == rate
+
+
+@pytest.mark.parametrize(("unit", "volts"), [("mVolt", 1e-3), ("microvolts", 1e-6), ("UV", 1e-6), ("Volts", 1)])
+def test_volts_are_spelled_as_readers_know_them(tmp_path, unit, volts):
+    assert "units respelled" in convert(tmp_path / "a.edf", channel(np.arange(1000), unit=unit))
+    in_mne = mne.io.read_raw(tmp_path / "a.edf", verbose="warning").get_data()[0]
+    np.testing.assert_allclose(in_mne, np.arange(1000) * volts, atol=1e-12)

@@ -10,6 +10,7 @@ from semgz.formats.export.edf.scales import FIELD, Scale
 from semgz.formats.export.names import distinct, in_ascii, shortened
 from semgz.formats.export.notes import Notes
 from semgz.model.channels import Channel
+from semgz.model.units import canonical_unit
 
 YEARS = range(1985, 2085)
 MOST_CHANNELS = 9998
@@ -20,7 +21,7 @@ _SIGNAL_FIELDS = (_LABEL, _TEXT, FIELD, FIELD, FIELD, FIELD, FIELD, _TEXT, FIELD
 
 
 def main_header(family: str, continuous: bool, start: datetime | None, records: Records, signals: int) -> bytes:
-    """`family` is EDF or BDF. `X` is the format's word for what is unknown."""
+    """Return the first 256 bytes. `family` is EDF or BDF, and `X` is the format's word for what is unknown."""
     date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if start else "X"
     fields = (
         ("X X X X", _TEXT),
@@ -36,15 +37,30 @@ def main_header(family: str, continuous: bool, start: datetime | None, records: 
     return version + "".join(str(value).ljust(size) for value, size in fields).encode("ascii")
 
 
+def signal_labels(channels: Sequence[Channel]) -> list[str]:
+    """Return the channels' names as the header holds them."""
+    return distinct(_ascii_names(channels), width=_LABEL, reserved=("EDF Annotations", "BDF Annotations"))
+
+
+def standard_unit(channel: Channel) -> str:
+    """Return a channel's unit in ASCII, and a voltage as a prefix and `V`. Readers take any other for volts."""
+    return in_ascii(canonical_unit(channel.unit) or "")
+
+
+def _ascii_names(channels: Sequence[Channel]) -> list[str]:
+    return [in_ascii(channel.name) or f"ch{number}" for number, channel in enumerate(channels, 1)]
+
+
 def signal_headers(
     family: str, channels: Sequence[Channel], scales: Sequence[Scale], counts: Sequence[int], notes: Notes
 ) -> bytes:
-    """`counts` ends with the annotation signal's."""
-    names = [in_ascii(channel.name) or f"ch{number}" for number, channel in enumerate(channels, 1)]
-    labels = distinct(names, width=_LABEL, reserved=("EDF Annotations", "BDF Annotations"))
-    units = [shortened(in_ascii(channel.unit or ""), FIELD) for channel in channels]
+    """Return the signals' part of the header. `counts` are the samples in a record, the annotation signal's last."""
+    names, labels = _ascii_names(channels), signal_labels(channels)
+    units = [shortened(standard_unit(channel), FIELD) for channel in channels]
     notes.changed("channels renamed, to be distinct and fit 16 ASCII signs", [c.name for c in channels], labels)
-    notes.changed("units respelled, to fit 8 ASCII signs", [channel.unit or "" for channel in channels], units)
+    notes.changed(
+        "units respelled, to be standard and fit 8 ASCII signs", [channel.unit or "" for channel in channels], units
+    )
     rows: list[tuple[object, ...]] = []
     for channel, name, label, unit, scale, count in zip(channels, names, labels, units, scales, counts, strict=False):
         sensor = ["EMG"] * (channel.kind == "emg") + [name] * (name != label)

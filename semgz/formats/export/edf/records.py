@@ -2,8 +2,8 @@
 
 EDF has no field for a rate: it is a whole number of samples over a record's duration, which has 8 characters. Every
 duration that holds whole samples of the slowest channel is tried, and they are ranked by what matters most: rates
-that stand to 7 digits, no gross padding, exact rates, the format's limit on a record's size, a lean file, the least
-padding, and last nearness to 1 s.
+that stand to 7 digits, no gross padding, exact rates, round rates that a reader's floating-point division gives back,
+the format's limit on a record's size, a lean file, the least padding, and last nearness to 1 s.
 """
 
 from __future__ import annotations
@@ -28,6 +28,8 @@ _MOST_CANDIDATES = 1 << 16
 _MOST_RANKED = 256
 """Distinct rates, and distinct lengths of blocks."""
 _EXACT, _WORST_RATE_ERROR = 1e-14, 1e-3
+_ROUND_RATE_DECIMALS = 2
+"""A rate with no more decimals than this is one that users compare with `==`."""
 _SLIGHT_PADDING, _GROSS_PADDING = 0.01, 0.1
 """As parts of the recording. Up to a second in each block is never gross."""
 _SLIGHT_BYTES = 1 << 20
@@ -47,12 +49,14 @@ def plan_records(rates: Sequence[float], lengths: Array, width: int, note_sizes:
     channel_rates = np.array(rates)
     seconds = (lengths / channel_rates).max(axis=1)
     durations = _candidates(min(rates), max(rates), float(seconds.sum()))
-    error, visible, size = np.zeros(len(durations)), np.zeros(len(durations), bool), np.zeros(len(durations))
+    error, size = np.zeros((2, len(durations)))
+    visible, misread = np.zeros((2, len(durations)), bool)
     for rate, channels in Counter(rates).most_common(_MOST_RANKED):
         counts = np.maximum(np.rint(rate * durations), 1)
         off = np.abs(counts / durations - rate)
         # A rate is as good as kept if its first 7 digits stand, and it drifts by under half a sample in all.
         visible |= off >= 0.5 * min(10 ** (np.floor(np.log10(rate)) - 6), 1 / seconds.sum())
+        misread |= (off > 0) & (rate == round(rate, _ROUND_RATE_DECIMALS))
         error, size = np.maximum(error, off / rate), size + counts * channels * width
     records, padding = _fit_blocks(durations, channel_rates, lengths)
     overhead = _TIME_STAMP_BYTES + max(note_sizes, default=0)
@@ -63,6 +67,7 @@ def plan_records(rates: Sequence[float], lengths: Array, width: int, note_sizes:
         np.where(visible, error, 0),
         padding > max(_GROSS_PADDING * seconds.sum(), len(seconds)),
         error > _EXACT,
+        misread,
         size > _USUAL_RECORD_BYTES,
         records * overhead > np.maximum(records * size / 4, _SLIGHT_BYTES),
         np.where(padding > 0, np.maximum(padding / seconds.sum(), _SLIGHT_PADDING), 0),

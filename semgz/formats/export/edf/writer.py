@@ -17,6 +17,7 @@ from semgz.formats.export.edf.records import Records, plan_records
 from semgz.formats.export.edf.scales import Scale, choose_scale
 from semgz.formats.export.extents import find_extents
 from semgz.formats.export.notes import Notes
+from semgz.formats.export.starts import lead_ins, note_starts
 from semgz.model.channels import Array, Channel
 from semgz.model.excerpt import Excerpt, require_rates
 from semgz.model.timeline import Timeline
@@ -24,27 +25,40 @@ from semgz.model.timeline import Timeline
 _BYTES_AT_ONCE = 2 << 20
 _TICK = Decimal("1e-7")
 """The finest time that EDFlib reads."""
+_FILLER = "the value nearest to 0"
 
 
 @dataclass(frozen=True)
 class _Schedule:
     records: Records
     edges: Array
-    """Each channel's first sample in each block, and then its length: (blocks + 1) x channels."""
+    """Each channel's first sample in each block, and then its length: (blocks + 1) x channels.
+    The padding before a channel that starts late has negative numbers."""
     onsets: list[Decimal]
     """Of the blocks."""
     annotations: list[bytes]
 
 
-def write_edf(excerpt: Excerpt, file: BinaryIO, notes: Notes) -> None:
-    _write(excerpt, file, notes, "EDF", Encoding("signed", 2))
+@dataclass(frozen=True)
+class Written:
+    """How a file holds its channels, for a sidecar that describes it."""
+
+    rates: list[float]
+    seconds: float
+    """Of all records, with their padding."""
+    rounding_errors: list[float]
+    """The most by which each channel's values are off, in its unit."""
 
 
-def write_bdf(excerpt: Excerpt, file: BinaryIO, notes: Notes) -> None:
-    _write(excerpt, file, notes, "BDF", Encoding("signed", 3))
+def write_edf(excerpt: Excerpt, file: BinaryIO, notes: Notes) -> Written:
+    return _write(excerpt, file, notes, "EDF", Encoding("signed", 2))
 
 
-def _write(excerpt: Excerpt, file: BinaryIO, notes: Notes, family: str, encoding: Encoding) -> None:
+def write_bdf(excerpt: Excerpt, file: BinaryIO, notes: Notes) -> Written:
+    return _write(excerpt, file, notes, "BDF", Encoding("signed", 3))
+
+
+def _write(excerpt: Excerpt, file: BinaryIO, notes: Notes, family: str, encoding: Encoding) -> Written:
     channels, timeline = excerpt.channels, Timeline(excerpt.details)
     rates = require_rates(channels, family, "convert to .csv, .mat, .npy or .h5")
     if len(channels) > header.MOST_CHANNELS or not channels[0].n_samples:
@@ -65,16 +79,22 @@ def _write(excerpt: Excerpt, file: BinaryIO, notes: Notes, family: str, encoding
     for data in _record_bytes(excerpt, schedule, scales, signal, encoding):
         file.write(data.data)
     _note_scales(channels, scales, family, notes)
-    _note_timing(excerpt, rates, records, notes)
+    written = Written(
+        rates=[float(count / records.duration) for count in records.counts],
+        seconds=float(sum(records.per_block) * records.duration),
+        rounding_errors=[scale.error for scale in scales],
+    )
+    _note_timing(excerpt, schedule, written, notes)
     gapped = [channel for channel, extent in zip(channels, extents, strict=True) if extent.gaps]
     missing = sum(extent.gaps for extent in extents)
-    notes.about(gapped, f"samples that are NaN or infinite ({missing:,}) are written as the value nearest to 0")
+    notes.about(gapped, f"samples that are NaN or infinite ({missing:,}) are written as {_FILLER}")
+    return written
 
 
 def _schedule(excerpt: Excerpt, rates: Sequence[float], first_onset: Decimal, width: int, notes: Notes) -> _Schedule:
-    """With the gaps between blocks, if each block is known to start after the one before has ended."""
-    timeline = Timeline(excerpt.details)
-    lengths = np.array([channel.n_samples for channel in excerpt.channels])
+    """Plan the records. Gaps are kept if each block is known to start after the one before has ended."""
+    timeline, leads = Timeline(excerpt.details), np.array(lead_ins(excerpt.channels))
+    lengths = leads + [channel.n_samples for channel in excerpt.channels]
     edges = np.minimum(np.rint(np.outer(timeline.befores, rates)), lengths).astype(np.int64)
     filled = np.flatnonzero(np.diff(edges, axis=0, append=[lengths]).any(axis=1))
     if len(filled) > 1:
@@ -86,11 +106,11 @@ def _schedule(excerpt: Excerpt, rates: Sequence[float], first_onset: Decimal, wi
         known = all(start is not None for _, start in timeline.blocks)
         if known and all(end <= onset for end, onset in zip(ends, onsets[1:], strict=False)):
             notes.messages += trial.messages
-            return _Schedule(records, edges, onsets, lists)
+            return _Schedule(records, edges - leads, onsets, lists)
         notes.add(f"its {len(filled):,} blocks are joined end to end, as their starts are unknown or overlap")
     lists = encode_annotations(timeline.joined_annotations(), first_onset, notes)
     records = plan_records(rates, lengths[None], width, list(map(len, lists)))
-    return _Schedule(records, np.vstack([0 * lengths, lengths]), [first_onset], lists)
+    return _Schedule(records, np.vstack([-leads, lengths - leads]), [first_onset], lists)
 
 
 def _record_bytes(
@@ -106,22 +126,15 @@ def _record_bytes(
             last = min(first + at_once, total)
             data = np.empty((last - first, size), np.uint8)
             bounds = schedule.edges[block] + np.outer([first, last], records.counts)
-            for index, raw in _read(excerpt, np.minimum(bounds, schedule.edges[block + 1])):
+            starts, stops = np.minimum(bounds, schedule.edges[block + 1]).tolist()
+            for index, raw in enumerate(excerpt.ranges(range(len(scales)), starts, stops)):
                 counts = np.full(len(data) * records.counts[index], fillers[index], encoding.dtype)
-                counts[: len(raw)] = scales[index].counts(excerpt.channels[index], raw)
+                lead = max(-starts[index], 0)
+                counts[lead : lead + len(raw)] = scales[index].counts(excerpt.channels[index], raw)
                 encoding.write(data, offsets[index], records.counts[index], encoding.width, counts)
             stamps = b"".join(signal.next_record(onset + record * records.duration) for record in range(first, last))
             data[:, offsets[-1] :] = np.frombuffer(stamps, np.uint8).reshape(len(data), -1)
             yield data
-
-
-def _read(excerpt: Excerpt, bounds: Array) -> Iterator[tuple[int, Array]]:
-    """Each channel from its own start to its own stop."""
-    alike: dict[tuple[int, int], list[int]] = {}
-    for index, (start, stop) in enumerate(bounds.T.tolist()):
-        alike.setdefault((start, stop), []).append(index)
-    for span, indices in alike.items():
-        yield from zip(indices, excerpt.columns(indices, *span), strict=True)
 
 
 def _note_scales(channels: Sequence[Channel], scales: Sequence[Scale], family: str, notes: Notes) -> None:
@@ -137,13 +150,11 @@ def _note_scales(channels: Sequence[Channel], scales: Sequence[Scale], family: s
             notes.about([channel for channel, _ in pairs], f"{what}; {worst.name!r} is off by up to {amount}")
 
 
-def _note_timing(excerpt: Excerpt, rates: Sequence[float], records: Records, notes: Notes) -> None:
-    channels, written = excerpt.channels, [float(count / records.duration) for count in records.counts]
-    spelled = ([f"{rate:.13g} Hz" for rate in each] for each in (rates, written))
+def _note_timing(excerpt: Excerpt, schedule: _Schedule, written: Written, notes: Notes) -> None:
+    channels, records = excerpt.channels, schedule.records
+    spelled = ([f"{rate:.13g} Hz" for rate in rates] for rates in ([c.rate for c in channels], written.rates))
     notes.changed("rates rounded, to give whole samples in a record", *spelled)
-    added = [sum(records.per_block) * count - c.n_samples for count, c in zip(records.counts, channels, strict=True)]
+    added = (sum(records.per_block) * np.array(records.counts) - (schedule.edges[-1] - schedule.edges[0])).tolist()
     padded = [channel for channel, count in zip(channels, added, strict=True) if count]
-    notes.about(padded, f"padded to whole records with the value nearest to 0, for up to {max(added):,} samples")
-    late = [first / rate - excerpt.origin for first, rate in zip(excerpt.firsts, rates, strict=True)]
-    moved = [channel for channel, seconds in zip(channels, late, strict=True) if seconds > float(_TICK)]
-    notes.about(moved, f"moved earlier by up to {max(late):.3g} s, as `start=` falls between samples")
+    notes.about(padded, f"padded to whole records with {_FILLER}, for up to {max(added):,} samples")
+    note_starts(excerpt, _FILLER, notes)
