@@ -20,8 +20,8 @@ from semgz.base.spreadsheets import inert_text
 from semgz.formats.export.matrices import beyond_float, is_unscaled, is_wide
 from semgz.formats.export.names import distinct
 from semgz.formats.export.notes import Notes, timing
-from semgz.formats.text.printer import Printer
-from semgz.formats.text.styles import LITERAL, Rule, Style, StyleTable
+from semgz.formats.text.cells.printer import Printer
+from semgz.formats.text.cells.styles import LITERAL, Rule, Style, StyleTable
 from semgz.model.channels import Array, Channel, physical
 from semgz.model.excerpt import Excerpt
 
