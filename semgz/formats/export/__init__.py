@@ -5,11 +5,15 @@ from __future__ import annotations
 import importlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from semgz.base.errors import UsageError
 from semgz.base.files import atomic_file
 from semgz.model.channels import Details, Samples
 from semgz.model.excerpt import Excerpt
+
+if TYPE_CHECKING:
+    from semgz.formats.export.bids import Bids
 
 WRITERS = {
     ".csv": "table:write_csv",
@@ -37,25 +41,35 @@ def export(
     stop: float | None,
     force: bool,
     warn: Callable[[str], None],
-) -> None:
-    """Write the channels at `indices`, from `start` to `stop` seconds, in the format that the extension names."""
+    bids: Bids | None = None,
+) -> list[Path]:
+    """Write the channels at `indices`, from `start` to `stop` seconds, in the format that the extension names.
+
+    With `bids`, also write the sidecars of EMG-BIDS, and make the folders. Returns the paths written, `path` first.
+    """
     from semgz.formats.export.notes import Notes
 
     suffix, notes = path.suffix.lower(), Notes()
-    if suffix not in WRITERS:
+    if suffix not in WRITERS and not bids:
         raise UsageError(f"{path}: semgz cannot convert to this extension; use one of {', '.join(WRITERS)}")
     if indices is None and suffix in _WITH_OWN_CLOCK:
         times = [channel for channel in samples.channels if channel.kind == "time"]
         if len(times) < len(samples.channels):
             indices = [index for index, channel in enumerate(samples.channels) if channel.kind != "time"]
             notes.about(times, "left out, since the format keeps time by the rate; name it in `channels=` to keep it")
-    module, writer = WRITERS[suffix].split(":")
     try:
         excerpt = Excerpt(samples, details, indices, start, stop)
         notes.about(excerpt.left_out, "left out, having no samples there")
-        with atomic_file(path, force) as file:
-            getattr(importlib.import_module(f"{__name__}.{module}"), writer)(excerpt, file, notes)
+        if bids:
+            from semgz.formats.export.bids import write_bids
+
+            paths = write_bids(excerpt, samples.channels, path, bids, force, notes)
+        else:
+            paths, (module, writer) = [path], WRITERS[suffix].split(":")
+            with atomic_file(path, force) as file:
+                getattr(importlib.import_module(f"{__name__}.{module}"), writer)(excerpt, file, notes)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
     for note in notes.messages:
         warn(f"{path}: {note}")
+    return paths
