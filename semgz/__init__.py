@@ -10,14 +10,14 @@ from semgz.base.errors import ArchiveError, SemgzError, SourceError, TargetError
 from semgz.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from semgz.api import compare, unpack, verify
+    from semgz.api import compare, pack, unpack, verify
     from semgz.migration.migrate import Migration, migrate
     from semgz.model.channels import Annotation, Channel
     from semgz.model.issues import Issue, Verdict
     from semgz.model.measures import Measures
     from semgz.operations.codec_trials import Trial
     from semgz.operations.edit import edit
-    from semgz.operations.pack import pack, write
+    from semgz.operations.pack import write
     from semgz.plotting.plot import plot
     from semgz.reading.archive import Archive, open
     from semgz.reading.loading import read
@@ -56,14 +56,14 @@ __all__ = [
 
 # Each is imported on first use, so that `semgz --help` and `semgz info` do not wait for numba.
 _HOMES = {
-    "api": ("compare", "unpack", "verify"),
+    "api": ("compare", "pack", "unpack", "verify"),
     "migration.migrate": ("Migration", "migrate"),
     "model.channels": ("Annotation", "Channel"),
     "model.issues": ("Issue", "Verdict"),
     "model.measures": ("Measures",),
     "operations.codec_trials": ("Trial",),
     "operations.edit": ("edit",),
-    "operations.pack": ("pack", "write"),
+    "operations.pack": ("write",),
     "plotting.plot": ("plot",),
     "reading.archive": ("Archive", "open"),
     "reading.recording": ("Recording",),

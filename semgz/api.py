@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, cast
 
-from semgz.base.arguments import check_number
+from semgz.base.arguments import check_number, refusing_unknown_options
 from semgz.base.errors import UsageError
 from semgz.base.files import PathLike, as_path, naming_os_errors
 from semgz.base.progress import Progress, no_progress
@@ -20,14 +22,108 @@ from semgz.model.issues import Verdict
 from semgz.reading.signals import Signals, name_of
 
 if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
+
+    from semgz.container.members import Members
     from semgz.operations.codec_trials import Trial
+    from semgz.reading.labels import Names, Units
+    from semgz.reading.summary import Info
+
+
+@naming_os_errors
+@refusing_unknown_options
+def pack(
+    source: PathLike | BinaryIO,
+    archive: PathLike | None = None,
+    *,
+    rate: float | None = None,
+    bits: int | None = None,
+    names: Names = None,
+    unit: Units = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    transpose: bool | None = None,
+    dtype: DTypeLike | None = None,
+    columns: int | None = None,
+    local_prd: float | None = None,
+    prd: float | None = None,
+    cf: float | None = None,
+    max_error: float | None = None,
+    codec: str | None = None,
+    layout: str | None = None,
+    exact: Selection = None,
+    lossy: Selection = None,
+    chunk: int | None = None,
+    parity: float | None = None,
+    force: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Info:
+    """Pack a recording, or a whole folder, into a checked archive, and return its summary.
+
+    With no bound, nothing is lost. In a folder, `rate`, `names` and `unit` only fill in what a file leaves out, and
+    only files that show themselves to be recordings may lose precision.
+
+    Args:
+        source: A file, a folder or a binary stream. It is never changed.
+        archive: A file or a folder. By default, beside the source with `.semgz` added.
+        rate: In Hz, where the file gives none or a wrong one.
+        bits: The converter's resolution, which `cf` counts against.
+        names: A name for each channel, or for each but the time columns.
+        unit: The unit of the signals that have none, or a mapping from channels to units. No value is rescaled.
+        separator: What separates a text file's cells: a character, `tab` or `space`.
+        decimal: A text file's decimal mark: a point or a comma.
+        encoding: A text file's encoding, such as `cp1252`.
+        transpose: Whether a table has a row for each channel. By default, only where that is plain.
+        dtype, columns: For a file of bare samples: their type, such as `int16`, and the number of channels.
+        local_prd: A bound: the largest PRD in the EMG band, in any second of any channel, in percent.
+        prd: A bound: the largest PRD on any channel, in percent.
+        cf: A bound: the compression factor of the whole archive, in percent.
+        max_error: A bound: the largest error on any sample, in its channel's unit.
+        codec: By default the native codec that suits the bound.
+        layout: How an image codec turns a signal into an image.
+        exact: Channels to keep exact, by name or index.
+        lossy: Channels that may lose precision, though semgz would keep them exact.
+        chunk: Samples of each channel in a chunk. Short chunks are quicker to read at random, and a little larger.
+        parity: Room for repairing damage, in percent of the archive.
+        force: Replace an archive that exists.
+        threads: By default, one for each core, up to 8.
+        progress: Called with a stage's name, the work done and the work in all.
+    """
+    from semgz.operations.pack import Packer, pack_file
+    from semgz.operations.streams import is_stream, pack_stream
+    from semgz.pipeline.options import Coding
+    from semgz.reading.labels import Labels
+    from semgz.reading.sources import read_options
+
+    coding = Coding(
+        codec=codec, layout=layout, local_prd=local_prd, prd=prd, cf=cf, max_error=max_error, chunk=chunk, parity=parity
+    ).choosing(exact, lossy)
+    options = read_options(separator, decimal, encoding, transpose, dtype, columns)
+    labels, threads, progress = Labels.of(rate, bits, names, unit), thread_count(threads), progress or no_progress
+
+    def pack_one(path: Path) -> Info:
+        return pack_file(path, archive, Packer(coding, threads, progress), options, labels, force=force)
+
+    if is_stream(source, "read"):
+        return pack_stream(cast(BinaryIO, source), archive, force, pack_one)
+    path = as_path(cast(PathLike, source))
+    if not path.is_dir():
+        return pack_one(path)
+    from semgz.folders.packing import pack_folder
+    from semgz.migration.settings import Settings
+
+    settings = Settings(labels=replace(labels, overriding=False), options=options, coding=coding)
+    return pack_folder(path, archive, settings, force=force, threads=threads, progress=progress)
 
 
 @naming_os_errors
 def unpack(
     archive: PathLike,
-    target: PathLike | None = None,
+    target: PathLike | BinaryIO | None = None,
     *,
+    member: Members = None,
     channels: Selection = None,
     start: float | None = None,
     stop: float | None = None,
@@ -37,11 +133,13 @@ def unpack(
     progress: Progress | None = None,
     warn: Callable[[str], None] | None = None,
 ) -> list[Path]:
-    """Restore an archive's source, or a migrated folder's tree, and return the paths written.
+    """Restore an archive's source, or a tree, and return the paths written.
 
     Args:
-        archive: An archive, or a folder of them.
+        archive: An archive of a recording or of a folder, or a migrated folder.
         target: A folder or a file. Another extension than the source's converts. By default, beside the archive.
+            A binary stream gets the source's one file, or CSV where that needs a conversion.
+        member: In a folder archive, only these paths or shell patterns. With a file as `target`, one recording.
         channels: Convert only these, by name or index.
         start, stop: Convert only these seconds.
         salvage: Go on past damage, and list the gaps in a file beside the output.
@@ -50,26 +148,46 @@ def unpack(
         progress: Called with a stage's name, the work done and the work in all.
         warn: Called with each thing that a conversion or a salvage changed.
     """
+    from semgz.base.jit import announce_compiling
+    from semgz.container.members import member_patterns
+    from semgz.container.reader import ArchiveReader
     from semgz.operations.outputs import names_folder
-    from semgz.operations.unpack import Part, unpack_archive
+    from semgz.operations.streams import is_stream, unpack_to_stream
+    from semgz.operations.unpack import Conversion, Unpacker, one_recording
 
     check_number("start", start, zero=True)
     check_number("stop", stop)
-    path, part = as_path(archive), Part(channels, start, stop)
+    path, patterns, conversion = as_path(archive), member_patterns(member), Conversion(channels, start, stop)
     threads, progress, warn = thread_count(threads), progress or no_progress, warn or (lambda message: None)
-    if target is not None:
-        as_path(target)
-    if not part.is_whole and (path.is_dir() or names_folder(target, None)):
+    stream = cast(BinaryIO, target) if is_stream(target, "write") else None
+    place = None if stream else cast("PathLike | None", target)
+    if place is not None:
+        as_path(place)
+    if conversion.is_asked and not stream and (path.is_dir() or names_folder(place, None)):
         raise UsageError(
             "`channels=`, `start=` and `stop=` convert one archive; name a file with `target=`, such as part.csv"
         )
     if path.is_dir():
         from semgz.migration.restore import restore_folder
 
-        return restore_folder(path, target, salvage=salvage, force=force, threads=threads, progress=progress, warn=warn)
-    return unpack_archive(
-        path, target, part=part, salvage=salvage, force=force, threads=threads, progress=progress, warn=warn
+        if stream or patterns:
+            raise UsageError(f"{path}: is a migrated folder, which is restored whole; name one of its archives instead")
+        return restore_folder(path, place, salvage=salvage, force=force, threads=threads, progress=progress, warn=warn)
+    unpacker = Unpacker(
+        conversion=conversion, salvage=salvage, force=force, threads=threads, progress=progress, warn=warn
     )
+    with closing(ArchiveReader(path, lenient=salvage)) as reader, announce_compiling(progress):
+        if patterns and not reader.is_folder:
+            raise UsageError(f"{path}: holds one recording, not a folder; leave out `member=`")
+        if stream:
+            unpack_to_stream(one_recording(reader, patterns, lenient=salvage), path, stream, unpacker)
+            return []
+        if reader.is_folder:
+            from semgz.folders.restoring import names_a_tree, restore_tree
+
+            if not conversion.is_asked and names_a_tree(place, patterns):
+                return restore_tree(reader, path, place, patterns, unpacker)
+        return unpacker.unpack(one_recording(reader, patterns, lenient=salvage), path, place)
 
 
 @naming_os_errors
@@ -83,7 +201,7 @@ def verify(
     """Check an archive, or a folder of them. Damage is not raised: it is listed in the verdict's `issues`.
 
     With `against` (a source file, another archive or a `Recording`), also compare all metadata and every sample.
-    A migrated folder is compared with the folder that it came from.
+    A migrated folder, or an archive of a folder, is compared with the folder that it came from.
     """
     threads, progress = thread_count(threads), progress or no_progress
     if isinstance(archive, str | os.PathLike) and Path(archive).is_dir():
@@ -94,7 +212,12 @@ def verify(
         return verify_folder(Path(archive), threads, progress, None if against is None else Path(against))
     from semgz.operations.verify import verify_archive
 
-    return verify_archive(archive, against, threads, progress)
+    verdict = verify_archive(archive, against, threads, progress)
+    if against is not None and not isinstance(against, Signals) and as_path(against).is_dir():
+        from semgz.folders.verifying import paths_not_packed
+
+        return replace(verdict, issues=(*verdict.issues, *paths_not_packed(archive, Path(against))))
+    return verdict
 
 
 @naming_os_errors

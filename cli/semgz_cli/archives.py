@@ -6,13 +6,13 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import semgz
-from semgz_cli import options, reports
+from semgz_cli import options, pipes, reports
 from semgz_cli.terminal import complain, progress_bar, say, say_json, warn
 
 
 def pack(
     sources: Annotated[
-        list[Path], Argument(metavar="SOURCE", help="Recordings. They are never changed.", readable=False)
+        list[str], Argument(metavar="SOURCE", help="Recordings, folders, or - for a pipe. They are never changed.")
     ],
     output: Annotated[
         str | None,
@@ -42,18 +42,18 @@ def pack(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Pack recordings into archives, each checked against its source before it is kept."""
+    """Pack each recording, or whole folder, into an archive that is checked before it is kept."""
     if len(sources) > 1 and output is not None:
         if not Path(output).is_dir():
             raise semgz.UsageError(f"{output}: with several sources, -o must name a folder that exists")
-        if len({source.name for source in sources}) < len(sources):
+        if len({Path(source).name for source in sources}) < len(sources):
             raise semgz.UsageError(f"{output}: two sources share a name; use `semgz migrate` to keep their folders")
     failed = False
     for source in sources:
         try:
-            with progress_bar(source.name) as progress:
+            with progress_bar(Path(source).name) as progress:
                 report = semgz.pack(
-                    source,
+                    pipes.standard_input() if source == pipes.PIPE else source,
                     output,
                     rate=rate,
                     bits=bits,
@@ -80,7 +80,9 @@ def pack(
                     lossy=lossy,
                 )
         except semgz.SemgzError as error:
-            if len(sources) == 1 or (isinstance(error, semgz.UsageError) and not str(error).startswith(str(source))):
+            if len(sources) == 1 or (
+                isinstance(error, semgz.UsageError) and not str(error).startswith(str(Path(source)))
+            ):
                 raise
             complain(error)
             failed = True
@@ -100,10 +102,11 @@ def unpack(
         options.option(
             "--output -o",
             "FILE|FOLDER",
-            "Another extension converts: csv, edf, bdf, mat, npy, wav or h5.",
+            "Another extension converts: csv, edf, bdf, mat, npy, wav or h5. - is standard output.",
             options.OUTPUT,
         ),
     ] = None,
+    member: options.Members = None,
     channels: options.Channels = None,
     start: options.Start = None,
     stop: options.Stop = None,
@@ -117,7 +120,8 @@ def unpack(
         with progress_bar(archive.name) as progress:
             paths = semgz.unpack(
                 archive,
-                output,
+                pipes.standard_output(force) if output == pipes.PIPE else output,
+                member=member or None,
                 channels=channels or None,
                 start=start,
                 stop=stop,
@@ -136,13 +140,14 @@ def unpack(
 
 def info(
     archive: Annotated[Path, Argument(metavar="ARCHIVE", readable=False)],
+    member: options.Member = None,
     side_info: Annotated[
         bool, Option("--side-info", help="Also decode the published coders' side information.")
     ] = False,
     json: options.Json = False,
 ) -> None:
     """Show an archive's source, channels, codecs and loss."""
-    reports.show_info(archive, side_info, json)
+    reports.show_info(archive, side_info, json, member)
 
 
 def verify(
@@ -159,6 +164,8 @@ def verify(
     for archive in archives:
         with progress_bar(archive.name) as progress:
             verdict = semgz.verify(archive, against=against, threads=threads, progress=progress)
+        for warning in verdict.warnings:
+            warn(warning)
         say_json({"ok": verdict.ok, **vars(verdict)}) if json else reports.verified(verdict, against)
         failed |= not verdict.ok
     raise Exit(failed)

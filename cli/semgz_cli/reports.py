@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import semgz
@@ -10,10 +11,17 @@ from semgz_cli.terminal import counted, figure, say, say_json, say_table, size
 
 _FIDELITY = {
     "bytes": "restores byte for byte",
-    "content": "restores with the same content (every variable, attribute, type and shape), not the same bytes",
+    "content": "restores with the same content (every variable, or every file inside it), not the same bytes",
     "samples": "holds its samples exactly",
     "bounded": "is lossy: it restores exactly but for the samples of the lossy channels",
 }
+_LOSSES = {
+    "PRD (%)": "prd",
+    "in band (%)": "band_prd",
+    "worst second (%)": "worst_second",
+    "largest error": "max_error",
+}
+_MOST_LISTED = 8
 _TARGETS = {
     "local_prd": "a PRD of at most {:g}% in the EMG band, in every second",
     "prd": "a PRD of at most {:g}%",
@@ -27,58 +35,106 @@ def packed(report: semgz.Info) -> None:
     change = f"{ratio:.1f} times smaller" if ratio >= 1.05 else "no smaller"
     sizes = f"{size(report.source_bytes or 0)} -> {size(report.archive_bytes)}"
     say(f"{report.archive}: {sizes}, {change}; {_FIDELITY[report.fidelity]}")
-    if report.lossy_channels:
-        say(f"  lossy (worst PRD {report.worst_prd:.3g}%, CF {report.cf:.1f}%): {', '.join(report.lossy_channels)}")
+    if report.source_format == "folder":
+        say(f"  {_holdings(report)}")
+    elif len(report.source_files) > 1:
+        say(f"  holds {_some([file['name'] for file in report.source_files])}")
+    if report.fidelity == "bounded":
+        lossy = counted(len(report.lossy_members), "recording") if report.members else ", ".join(report.lossy_channels)
+        say(f"  lossy: {lossy}")
         if exact := [channel.name for channel in report.channels if not channel.lossy]:
             say(f"  exact: {', '.join(exact)}")
+        say(f"  {_worst(report)}; CF {report.cf:.1f}%")
     if report.residual_bytes:
         say(f"  residual layer: {size(report.residual_bytes)}, where the codec alone could not meet the bound")
 
 
-def show_info(archive: str | Path, side_info: bool, json: bool) -> None:
-    found = semgz.info(archive, side_info=side_info)
+def show_info(archive: str | Path, side_info: bool, json: bool, member: str | None = None) -> None:
+    found = semgz.info(archive, member=member, side_info=side_info)
     if json:
         say_json(found)
         return
+    for label, text in _summary(found).items():
+        if text:
+            say(f"{label:10}{text}")
+    say()
+    if found.source_format == "folder":
+        lossy = set(found.lossy_members)
+        for path in found.members:
+            say(path + " (lossy)" * (path in lossy))
+        for path in found.other_files:
+            say(f"{path} (a plain file)")
+        return
+    _say_channels(found.channels)
+    for index, channel in enumerate(found.channels):
+        if said := channel.source_said:
+            labels = ", ".join(f"{key} {'none' if value is None else repr(value)}" for key, value in said.items())
+            say(f"channel {index} ({channel.name}) was relabelled; the source said: {labels}")
+    if side_info:
+        _side_info(found)
+
+
+def _summary(found: semgz.Info) -> dict[str, object]:
+    """Return the lines above the table of channels, each under its label. An empty one is not shown."""
     rate = f", {found.bits_per_sample:.3g} bits a sample, CF {found.cf:.1f}%" if found.bits_per_sample else ""
-    files = ", ".join(file["name"] for file in found.source_files)
-    lines = {
+    files = _holdings(found) if found.source_format == "folder" else _some([f["name"] for f in found.source_files])
+    gaps = [f"at {at:.10g} s" + (f" for {lasts:.6g} s" if lasts is not None else "") for at, lasts in found.gaps]
+    return {
         "archive": f"{found.archive} (format {found.format_version}, written by {found.writer})",
         "size": f"{found.archive_bytes:,} bytes{rate}",
-        "source": files and f"{files} ({found.source_format}, {found.source_bytes:,} bytes)",
+        "source": "removed by anonymising"
+        if found.anonymised
+        else files and f"{files} ({found.source_format}, {found.source_bytes:,} bytes)",
+        "personal": found.personal_fields
+        and f"its source's header gives {', '.join(found.personal_fields)}; `semgz edit --anonymise` removes that",
         "fidelity": _FIDELITY[found.fidelity],
         "asked for": ", ".join(_TARGETS[name].format(value) for name, value in found.target.items()),
+        "loss": found.fidelity == "bounded" and _worst(found),
+        "parity": found.parity and f"{found.parity:g}%, for `semgz repair`",
+        "gaps": _some(gaps),
         "codec": ", ".join(found.codecs),
         "layout": ", ".join(found.layouts),
         "residual": found.residual_bytes and f"{found.residual_bytes:,} bytes",
     }
-    for label, text in lines.items():
-        if text:
-            say(f"{label:10}{text}")
-    say()
-    columns = 11 if found.lossy_channels else 8
-    heads = [
-        "#",
-        "channel",
-        "unit",
-        "kind",
-        "type",
-        "rate (Hz)",
-        "samples",
-        "seconds",
-        "codec",
-        "PRD (%)",
-        "largest error",
-    ]
-    rows = (
-        [i, c.name, c.unit, c.kind, c.dtype, figure(c.rate, ".10g") or "unknown", c.n_samples]
-        + [c.rate and f"{c.n_samples / c.rate:.3f}", c.codec]
-        + ([figure(c.prd), figure(c.max_error)] if c.lossy else ["exact", "exact"])
-        for i, c in enumerate(found.channels)
-    )
-    say_table(heads[:columns], (row[:columns] for row in rows), text_columns=5)
-    if side_info:
-        _side_info(found)
+
+
+def _say_channels(channels: Sequence[semgz.ChannelInfo]) -> None:
+    columns: dict[str, list[object]] = {
+        "#": list(range(len(channels))),
+        "channel": [c.name for c in channels],
+        "unit": [c.unit for c in channels],
+        "kind": [c.kind for c in channels],
+        "type": [c.dtype for c in channels],
+        "rate (Hz)": [figure(c.rate, ".10g") or "unknown" for c in channels],
+    }
+    if any(c.rate_origin for c in channels):
+        columns["rate is"] = [c.rate_origin for c in channels]
+    columns["samples"] = [c.n_samples for c in channels]
+    columns["seconds"] = [c.rate and f"{c.n_samples / c.rate:.3f}" for c in channels]
+    if any(c.start for c in channels):
+        columns["starts (s)"] = [figure(c.start, ".6g") for c in channels]
+    if any(c.lossy for c in channels):
+        columns["codec"] = [c.codec for c in channels]
+        for head, name in _LOSSES.items():
+            columns[head] = [figure(getattr(c, name)) if c.lossy else "exact" for c in channels]
+    say_table(list(columns), zip(*columns.values(), strict=True), text_columns=5)
+
+
+def _holdings(found: semgz.Info) -> str:
+    return f"{counted(len(found.members), 'recording')} and {counted(len(found.other_files), 'other file')}"
+
+
+def _worst(found: semgz.Info) -> str:
+    figures = {
+        "worst PRD": found.worst_prd,
+        "in the EMG band": found.worst_band_prd,
+        "in its worst second": found.worst_second,
+    }
+    return ", ".join(f"{label} {value:.3g}%" for label, value in figures.items() if value is not None)
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_LISTED]) + f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
 
 
 def _side_info(found: semgz.Info) -> None:
@@ -114,7 +170,7 @@ def verified(verdict: semgz.Verdict, against: Path | None) -> None:
         say("PRDs, and the changes from envelope to skewness, are in percent.")
     for issue in verdict.issues:
         say(f"{with_flags(issue.message)} [{issue.code}]")
-    files = f" ({counted(verdict.files, 'file')})" if Path(verdict.path).is_dir() else ""
+    files = f" ({counted(verdict.files, 'file')})" if verdict.files != 1 or Path(verdict.path).is_dir() else ""
     if verdict.ok:
         exact = not any(measures.max_error for measures in verdict.measures)
         match = f", and {'matches' if exact else 'is within its bounds of'} {against}" if against else ""

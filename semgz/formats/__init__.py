@@ -26,7 +26,7 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     """Open a file as the format that its content shows."""
     try:
         if path.is_dir():
-            raise SourceError(f"{path}: is a folder; name a file, or use `semgz.migrate` for a whole folder")
+            raise SourceError(f"{path}: is a folder; name a file in it")
         if path.exists() and not path.is_file():
             raise SourceError(f"{path}: is not a regular file; save the recording to a file first")
         with path.open("rb") as file:

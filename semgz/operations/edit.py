@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from semgz.base.errors import ArchiveError, SemgzError, UsageError
 from semgz.base.files import PathLike, as_path, atomic_file, naming_os_errors
 from semgz.base.jit import announce_compiling
+from semgz.base.names import same_file
 from semgz.base.progress import Progress, no_progress
 from semgz.base.threads import thread_count
 from semgz.container.folder_index import SPARE_INDEX, losses_json, shape_json
@@ -73,7 +74,7 @@ def edit(
     ArchiveReader(path).close()  # A wrong archive is the first thing to say, before anything of the output.
     with atomic_file(output, force or target is None) as file, announce_compiling(progress):
         with closing(ArchiveReader(path)) as reader, _naming(path):  # Windows cannot replace a file that is open.
-            _refuse_to_edit(reader, patterns, in_place=output.exists() and output.samefile(path), anonymise=anonymise)
+            _refuse_to_edit(reader, patterns, in_place=same_file(output, path), anonymise=anonymise)
             if anonymise:
                 _write_anonymised(reader, patterns, corrections, drop_annotations, output.parent, file)
             elif reader.is_folder:

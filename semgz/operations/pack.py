@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from numpy.typing import DTypeLike
-
 from semgz.base.arguments import refusing_unknown_options
 from semgz.base.errors import ArchiveError, NotARecordingError, SemgzError, SourceError, TargetError, UsageError
 from semgz.base.files import PathLike, as_path, atomic_file, fingerprints, naming_os_errors, os_errors, refuse_existing
 from semgz.base.hashing import sha256
 from semgz.base.jit import announce_compiling
+from semgz.base.names import same_file
 from semgz.base.progress import Progress, no_progress
 from semgz.base.threads import ordered_map, thread_count
 from semgz.container.reader import ArchiveReader
@@ -27,76 +26,10 @@ from semgz.model.channels import Channel, Details, Samples, Selection
 from semgz.operations.round_trip import RoundTrip
 from semgz.pipeline.encode import Encoder
 from semgz.pipeline.options import Coding
-from semgz.reading.labels import Labels, Names, Units, replaced_labels
+from semgz.reading.labels import Labels, replaced_labels
 from semgz.reading.signals import Signals
-from semgz.reading.sources import open_source, read_options, settle, settle_details
+from semgz.reading.sources import open_source, settle, settle_details
 from semgz.reading.summary import Info, describe
-
-
-@naming_os_errors
-@refusing_unknown_options
-def pack(
-    source: PathLike,
-    archive: PathLike | None = None,
-    *,
-    rate: float | None = None,
-    bits: int | None = None,
-    names: Names = None,
-    unit: Units = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    transpose: bool | None = None,
-    dtype: DTypeLike | None = None,
-    columns: int | None = None,
-    local_prd: float | None = None,
-    prd: float | None = None,
-    cf: float | None = None,
-    max_error: float | None = None,
-    codec: str | None = None,
-    layout: str | None = None,
-    exact: Selection = None,
-    lossy: Selection = None,
-    chunk: int | None = None,
-    parity: float | None = None,
-    force: bool = False,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Info:
-    """Pack a source file into a checked archive, and return its summary. With no bound, nothing is lost.
-
-    Args:
-        source: The recording. It is never changed.
-        archive: A file or a folder. By default, beside the source with `.semgz` added.
-        rate: In Hz, where the file gives none or a wrong one.
-        bits: The converter's resolution, which `cf` counts against.
-        names: A name for each channel, or for each but the time columns.
-        unit: The unit of the signals that have none, or a mapping from channels to units. No value is rescaled.
-        separator: What separates a text file's cells: a character, `tab` or `space`.
-        decimal: A text file's decimal mark: a point or a comma.
-        encoding: A text file's encoding, such as `cp1252`.
-        transpose: Whether a table has a row for each channel. By default, only where that is plain.
-        dtype, columns: For a file of bare samples: their type, such as `int16`, and the number of channels.
-        local_prd: A bound: the largest PRD in the EMG band, in any second of any channel, in percent.
-        prd: A bound: the largest PRD on any channel, in percent.
-        cf: A bound: the compression factor of the whole archive, in percent.
-        max_error: A bound: the largest error on any sample, in its channel's unit.
-        codec: By default the native codec that suits the bound.
-        layout: How an image codec turns a signal into an image.
-        exact: Channels to keep exact, by name or index.
-        lossy: Channels that may lose precision, though semgz would keep them exact.
-        chunk: Samples of each channel in a chunk. Short chunks are quicker to read at random, and a little larger.
-        parity: Room for repairing damage, in percent of the archive.
-        force: Replace an archive that exists.
-        threads: By default, one for each core, up to 8.
-        progress: Called with a stage's name, the work done and the work in all.
-    """
-    coding = Coding(
-        codec=codec, layout=layout, local_prd=local_prd, prd=prd, cf=cf, max_error=max_error, chunk=chunk, parity=parity
-    ).choosing(exact, lossy)
-    options = read_options(separator, decimal, encoding, transpose, dtype, columns)
-    packer = Packer(coding, thread_count(threads), progress or no_progress)
-    return pack_file(as_path(source), archive, packer, options, Labels.of(rate, bits, names, unit), force=force)
 
 
 def pack_file(
@@ -109,17 +42,15 @@ def pack_file(
     force: bool = False,
 ) -> Info:
     """Do the work of `pack`."""
-    target = path.parent if archive is None else as_path(archive)
-    if archive is None or target.is_dir() or os.fspath(archive).endswith(("/", os.sep)):
-        target /= path.name + SUFFIX
+    target = archive_path(path, archive)
     if path.is_file() and is_archive(path):
         raise NotARecordingError(f"{path}: is an archive already; to pack it another way, unpack it first")
     if path.is_file():
-        _refuse_target(target, [path], force)
+        refuse_target(target, [path], force)
     read_options = replace(options, scratch=target.parent, progress=packer.progress)
     before = fingerprints([path])
     with announce_compiling(packer.progress), open_source(path, read_options) as opened:
-        _refuse_target(target, opened.files, force)
+        refuse_target(target, opened.files, force)
         before += fingerprints(opened.files[1:])
         if opened.doubts and packer.coding.target:
             raise SourceError(f"{_named(path, opened.doubts[0])} (lossy packing needs that settled)")
@@ -192,7 +123,7 @@ class Packer:
     ) -> Info:
         """Write the archive to `file`, which will become `target`. `name` is what messages call the samples."""
         source, scratch = samples if isinstance(samples, Source) else None, target.parent
-        origin = _origin(source, channels) if source else None
+        origin = describe_origin(source, channels) if source else None
         stored_details = settle_details(details, samples.channels, channels)
         with ExitStack() as stack:
 
@@ -222,7 +153,7 @@ class Packer:
         return report
 
 
-def _origin(source: Source, channels: Sequence[Channel]) -> Origin:
+def describe_origin(source: Source, channels: Sequence[Channel]) -> Origin:
     """Describe the source's files, and the options under which they were read."""
     folder = source.files[0].parent
     with os_errors(source.files[0], SourceError):
@@ -233,9 +164,16 @@ def _origin(source: Source, channels: Sequence[Channel]) -> Origin:
     return Origin(source.format, source.skeleton_kind, source.fidelity, files, options, replaced_labels(own, channels))
 
 
-def _refuse_target(target: Path, sources: Sequence[Path], force: bool) -> None:
+def archive_path(source: Path, archive: PathLike | None) -> Path:
+    """Return where a source's archive goes: at the path given, or in the folder given, or else beside the source."""
+    target = source.parent if archive is None else as_path(archive)
+    in_folder = archive is None or target.is_dir() or os.fspath(archive).endswith(("/", os.sep))
+    return target / (source.name + SUFFIX) if in_folder else target
+
+
+def refuse_target(target: Path, sources: Sequence[Path], force: bool) -> None:
     with os_errors(target):
-        if target.exists() and any(target.samefile(source) for source in sources):
+        if target.exists() and any(same_file(target, source) for source in sources):
             raise UsageError(f"{target}: is the source itself; name another output")
         refuse_existing(target, force)
         if not target.parent.is_dir():

@@ -1,17 +1,21 @@
-"""Unpacking: the source's own files again, or a conversion."""
+"""Unpacking one recording: the source's own files again, or a conversion."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import Any, BinaryIO
 
-from semgz.base.errors import SemgzError
+from semgz.base.errors import SemgzError, UsageError
 from semgz.base.files import PathLike, atomic_files, naming_os_errors, os_errors
 from semgz.base.hashing import sha256
 from semgz.base.jit import announce_compiling
 from semgz.base.progress import Progress
+from semgz.container.folder_reader import FolderReader
+from semgz.container.members import MemberReader, matches
 from semgz.container.reader import ArchiveReader
 from semgz.model.channels import Details, Samples, Selection, find_channels
 from semgz.operations.outputs import names_folder, output_paths, prepare_folders
@@ -21,78 +25,117 @@ from semgz.reading.salvage import Salvage
 
 
 @dataclass(frozen=True)
-class Part:
-    """The channels and seconds that a user chose."""
+class Conversion:
+    """What a user asked for that only a conversion can give: some channels, or some seconds."""
 
     channels: Selection = None
     start: float | None = None
     stop: float | None = None
 
     @property
-    def is_whole(self) -> bool:
-        return self.channels is None and self.start is None and self.stop is None
+    def is_asked(self) -> bool:
+        return any(value is not None for value in vars(self).values())
 
 
-_WHOLE = Part()
+@dataclass(frozen=True, kw_only=True)
+class Unpacker:
+    salvage: bool
+    force: bool
+    threads: int
+    progress: Progress
+    warn: Callable[[str], None]
+    conversion: Conversion = Conversion()
 
-
-@naming_os_errors
-def unpack_archive(
-    path: Path,
-    target: PathLike | None,
-    *,
-    part: Part = _WHOLE,
-    salvage: bool,
-    force: bool,
-    threads: int,
-    progress: Progress,
-    warn: Callable[[str], None],
-) -> list[Path]:
-    """Restore or convert one archive, and return the paths written. See `semgz.unpack`."""
-    with closing(ArchiveReader(path, lenient=salvage)) as reader, announce_compiling(progress):
-        rescue = Salvage(reader, warn) if salvage else None
-        restorable = reader.origin is not None and part.is_whole and (rescue is None or rescue.skeleton_whole)
-        paths, restores = output_paths(reader, path, target, restorable, warn)
-        with os_errors(paths[0]), closing(Forwards(reader, threads, rescue.note if rescue else None)) as decoded:
-            prepare_folders(path, paths, make=names_folder(target, reader))
-            _warn_of_loss(reader, paths[0], force, warn)
-            samples = Counted(decoded, "unpacking", progress)
+    def unpack(self, reader: ArchiveReader, archive: Path, target: PathLike | None) -> list[Path]:
+        """Restore or convert a recording, and return the paths written. See `semgz.unpack`."""
+        rescue = Salvage(reader, self.warn) if self.salvage else None
+        skeleton_whole = rescue is None or rescue.skeleton_whole
+        restorable = reader.origin is not None and not self.conversion.is_asked and skeleton_whole
+        paths, restores = output_paths(reader, archive, target, restorable, self.warn)
+        with os_errors(paths[0]), closing(Forwards(reader, self.threads, rescue.note if rescue else None)) as decoded:
+            prepare_folders(archive, paths, make=names_folder(target, reader))
+            self._warn_of_loss(reader, paths[0])
+            if reader.anonymised:
+                self.warn(
+                    f"{reader.storage.name}: is anonymised, so it has no source to restore; its samples are converted"
+                )
+            samples = Counted(decoded, "unpacking", self.progress)
             if restores:
-                _write_source(reader, samples, paths, force, rescue, warn)
+                with atomic_files(paths, self.force) as files:
+                    self.rebuild_checked(reader, samples, files, paths[0], paths[0].parent, rescue)
             else:
-                from semgz.formats.export import export
-
-                details = reader.details() if rescue is None or rescue.skeleton_whole else Details()
-                indices = None if part.channels is None else find_channels(reader.channels, part.channels)
-                start, stop = part.start, part.stop
-                export(samples, details, paths[0], indices=indices, start=start, stop=stop, force=force, warn=warn)
+                self._convert(samples, reader.details() if skeleton_whole else Details(), paths[0])
         return paths + (rescue.write_gaps(paths[0]) if rescue else [])
 
-
-def _warn_of_loss(reader: ArchiveReader, path: Path, force: bool, warn: Callable[[str], None]) -> None:
-    """Warn that the output is lossy. Where the exact source is in its way, refuse without suggesting `force`."""
-    if not reader.losses:
-        return
-    source = reader.origin.files[0] if reader.origin else None
-    if not force and source and path.is_file() and path.stat().st_size == source.size and sha256(path) == source.sha256:
-        raise SemgzError(
-            f"{path}: already exists, and is the exact source of this lossy archive; name another output with `target=`"
-        )
-    count, worst = len(reader.losses), max(loss.prd for loss in reader.losses.values())
-    warn(f"{reader.storage.name}: is lossy, so {count:,} of its channels differ from the source (PRD {worst:.3g}%)")
-
-
-def _write_source(
-    reader: ArchiveReader,
-    samples: Samples,
-    paths: list[Path],
-    force: bool,
-    rescue: Salvage | None,
-    warn: Callable[[str], None],
-) -> None:
-    with atomic_files(paths, force) as files:
-        rebuild_source(reader, samples, files, paths[0].parent)
+    def rebuild_checked(
+        self,
+        reader: ArchiveReader,
+        samples: Samples,
+        files: Sequence[BinaryIO],
+        name: Path,
+        scratch: Path,
+        rescue: Salvage | None = None,
+    ) -> None:
+        """Rebuild the source into open files, and check their digests. `name` is the first one's, for messages."""
+        rebuild_source(reader, samples, files, scratch)
         for mismatch in () if rescue and rescue.lost else hash_mismatches(reader, files):
             if reader.origin is None or reader.origin.skeleton != REDEFLATED:
                 raise mismatch
-            warn(f"{paths[0]}: has its source's content but not its bytes, as this zlib deflates differently")
+            self.warn(f"{name}: has its source's content but not its bytes, as this zlib deflates differently")
+
+    def _convert(self, samples: Samples, details: Details, path: Path) -> None:
+        from semgz.formats.export import export
+
+        asked = self.conversion
+        indices = None if asked.channels is None else find_channels(samples.channels, asked.channels)
+        export(
+            samples,
+            details,
+            path,
+            indices=indices,
+            start=asked.start,
+            stop=asked.stop,
+            force=self.force,
+            warn=self.warn,
+        )
+
+    def _warn_of_loss(self, reader: ArchiveReader, path: Path) -> None:
+        """Warn that the output is lossy. Where the exact source is in its way, refuse without suggesting `force`."""
+        if not reader.losses:
+            return
+        source = reader.origin.files[0] if reader.origin and not self.force else None
+        if source and path.is_file() and path.stat().st_size == source.size and sha256(path) == source.sha256:
+            raise SemgzError(
+                f"{path}: already exists, and is the exact source of this lossy archive; "
+                "name another output with `target=`"
+            )
+        count, worst = len(reader.losses), max(loss.prd for loss in reader.losses.values())
+        self.warn(
+            f"{reader.storage.name}: is lossy, so {count:,} of its channels differ from the source (PRD {worst:.3g}%)"
+        )
+
+
+@naming_os_errors
+def unpack_archive(path: Path, target: PathLike | None, **options: Any) -> list[Path]:
+    """Restore or convert an archive of one recording. The options are `Unpacker`'s."""
+    unpacker = Unpacker(**options)
+    with closing(ArchiveReader(path, lenient=unpacker.salvage)) as reader, announce_compiling(unpacker.progress):
+        if reader.is_folder:
+            raise SemgzError(f"{path}: holds a whole folder; unpack it on its own")
+        return unpacker.unpack(reader, path, target)
+
+
+def one_recording(reader: ArchiveReader, patterns: Sequence[str], *, lenient: bool) -> ArchiveReader:
+    """Return an archive's recording, or the one member that the patterns match."""
+    if not reader.is_folder:
+        return reader
+    folder = FolderReader(reader)
+    recordings = (item for item in folder.items((lambda error: None) if lenient else None) if item.is_recording)
+    found = list(islice((item for item in recordings if any(matches(p.path, patterns) for p in item.paths)), 2))
+    if len(found) != 1:
+        problem = "several recordings match" if found else "no recording matches" if patterns else "holds a folder"
+        raise UsageError(
+            f"{reader.storage.name}: {problem}, and this output holds one recording; "
+            "name one with `member=` (`semgz.info` lists them), or unpack into a folder"
+        )
+    return MemberReader(folder, found[0], lenient=lenient)

@@ -32,7 +32,7 @@ def verify_recording(
     name = reader.storage.name
     try:
         with announce_compiling(progress), os_errors(tempfile.gettempdir()):
-            faults = list(_damage(reader, threads, progress)) or _rebuild_faults(reader, threads, progress)
+            faults = list(_damage(reader, threads, progress)) or rebuild_faults(reader, threads, progress)
             if faults or against is None:
                 return Verdict(path=name, issues=tuple(map(Issue._of, faults)))
             if not isinstance(against, Signals) and is_the_very_source(reader, against):
@@ -90,7 +90,7 @@ def _damage(reader: ArchiveReader, threads: int, progress: Progress) -> Iterator
             yield error
 
 
-def _rebuild_faults(reader: ArchiveReader, threads: int, progress: Progress) -> list[ArchiveError]:
+def rebuild_faults(reader: ArchiveReader, threads: int, progress: Progress) -> list[ArchiveError]:
     """Rebuild the source into scratch files, and return what is wrong with them."""
     if reader.origin is None:
         return []

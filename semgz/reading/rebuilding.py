@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, cast
 from semgz import formats
 from semgz.base.errors import ArchiveError, MalformedError
 from semgz.base.hashing import sha256
+from semgz.base.names import SafeNames
 from semgz.base.progress import Progress
 from semgz.base.scratch import scratch_folder
 from semgz.container.reader import ArchiveReader
@@ -61,7 +62,8 @@ def _rebuilt_files(reader: ArchiveReader, samples: Samples, scratch: Path | None
     files = cast(Origin, reader.origin).files
     large = sum(file.size for file in files) > _LARGEST_TEMPORARY
     with scratch_folder(scratch if large else None) as folder:
-        paths = [folder / file.name for file in files]
+        names = SafeNames(folder, [file.name for file in files])
+        paths = [folder / names.place(file.name) for file in files]
         with ExitStack() as stack:
             for path in paths:
                 path.parent.mkdir(parents=True, exist_ok=True)

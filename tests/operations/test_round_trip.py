@@ -1,9 +1,13 @@
 """`verify --against` names each difference, and measures each channel's error."""
 
+from contextlib import nullcontext
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import semgz
+import semgz.formats
 from semgz.model.measures import Meter, spectral_moments
 from tests.archives import read, tampering, write, write_table
 from tests.signals import counts, prd
@@ -105,3 +109,27 @@ def test_changes_are_relative_to_the_source():
     found = meter.result()
     assert (found.envelope_change, found.mean_frequency_change, found.variance_change) == pytest.approx((10, 100, 300))
     assert found.skewness_change == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"prd": 5}], ids=str)
+@pytest.mark.parametrize("change", ["labels", "channels", "refusal"])
+def test_an_archive_verifies_against_its_source_however_a_later_release_reads_it(
+    tmp_path, monkeypatch, options, change
+):
+    source, honest = write_table(tmp_path / "trial.csv"), semgz.formats.open_source
+    archive = semgz.pack(source, **options).archive
+
+    def later_reader(path, options):
+        if change == "refusal":
+            raise semgz.SourceError(f"{path}: is doubtful")
+        opened = honest(path, options)
+        relabelled = [replace(c, name="better", rate=1000.0, gain=2.0) for c in opened.channels]
+        opened.channels = relabelled if change == "labels" else relabelled[:2]
+        return opened
+
+    monkeypatch.setattr(semgz.formats, "open_source", later_reader)
+    verdict = semgz.verify(archive, against=source)
+    assert verdict.ok and len(verdict.warnings) == 1 and len(verdict.measures) == 4 * (change == "labels")
+    source.write_bytes(source.read_bytes().replace(b"biceps", b"Biceps"))
+    with pytest.raises(semgz.SourceError) if change == "refusal" else nullcontext():
+        assert not semgz.verify(archive, against=source).ok
