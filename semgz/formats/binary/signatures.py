@@ -9,9 +9,14 @@ EDF_DATE_AT = 168
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 NPY_SIGNATURE = b"\x93NUMPY"
 WFDB_OPENER = "wfdb.source:open_wfdb"
+BRAINVISION_OPENER = "brainvision.source:open_brainvision"
+EEGLAB_OPENER = "eeglab:open_eeglab"
+HEAD_BYTES = 4096
+"""How much of a file `recognise` needs."""
 C3D_BLOCK = 512
 C3D_PROCESSORS = {84: "intel", 85: "dec", 86: "mips"}
 
+_BRAINVISION = re.compile(rb"(?:\xef\xbb\xbf)?\s*Brain ?Vision[ \w-]{0,40} Header File", re.IGNORECASE)
 _EDF_DATE = re.compile(rb"\d\d\.\d\d\.\d\d\d\d[.:]\d\d[.:]\d\d")
 _EDF_VERSION = re.compile(rb"0[ \0]{6}|\xffBIOSEMI")
 _WFDB_COMMENTS = rb"(?:[ \t]*(?:#[^\n]*|\r)?\n)*+[ \t]*"
@@ -28,10 +33,12 @@ def recognise(path: Path, head: bytes) -> str | None:
         return "npy:open_npy"
     if head.startswith(b"PK") and (suffix == ".npz" or _first_zip_name(head).endswith(b".npy")):
         return "npz:open_npz"
-    if any(head.startswith(HDF5_SIGNATURE, at) for at in (0, 512, 1024, 2048)):
-        return "hdf5.source:open_hdf5"
-    if head[124:128] in (b"\0\1IM", b"\1\0MI") and (head.startswith(b"MATLAB") or suffix == ".mat"):
-        return "mat5:open_mat5"
+    if is_hdf5(head):
+        return EEGLAB_OPENER if suffix == ".set" else "hdf5.source:open_hdf5"
+    if head[124:128] in (b"\0\1IM", b"\1\0MI") and (head.startswith(b"MATLAB") or suffix in (".mat", ".set")):
+        return EEGLAB_OPENER if suffix == ".set" else "mat5:open_mat5"
+    if _BRAINVISION.match(head) or (suffix in (".vhdr", ".ahdr") and b"[common infos]" in head.lower()):
+        return BRAINVISION_OPENER
     if _is_edf(head, suffix):
         return "edf:open_edf"
     if re.match(_WFDB_RECORD + (rb"(?:\n|$)" if suffix == ".hea" else _WFDB_SIGNAL), head):
@@ -45,6 +52,10 @@ def recognise(path: Path, head: bytes) -> str | None:
     if suffix == ".hea" and head.lstrip().startswith(b"#"):  # Comments may fill all that was read.
         return WFDB_OPENER
     return None
+
+
+def is_hdf5(head: bytes) -> bool:
+    return any(head.startswith(HDF5_SIGNATURE, at) for at in (0, 512, 1024, 2048))
 
 
 def edf_date_offset(head: bytes) -> int | None:

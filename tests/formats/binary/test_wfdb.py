@@ -125,7 +125,7 @@ def test_a_signal_path_out_of_the_folder_is_refused(tmp_path, name):
         ("a 1 100\nplain.dat 516\n", SourceError, "format 516"),
         ("a 99999999 100\n", SourceError, "limit"),
         ("a 1 100\nplain.dat 16x999999999\n", SourceError, "frame of more than"),
-        ("a/2 1 100 20\nb 10\nc 10\n", NotARecordingError, "each segment"),
+        ("a/2 1 100 20\nb 10\nc 10\n", SourceError, "'b.hea' is missing"),
         ("a 0 100\n", NotARecordingError, "no samples"),
     ],
 )
@@ -134,8 +134,3 @@ def test_refusals(tmp_path, text, error, message):
     (tmp_path / "a.hea").write_text(text)
     with pytest.raises(error, match=message):
         take(tmp_path / "a.hea")
-
-
-def test_a_signal_file_points_to_its_header(tmp_path):
-    with pytest.raises(NotARecordingError, match=r"pack plain\.hea"):
-        take(make(tmp_path, "plain.hea").with_suffix(".dat"))

@@ -39,7 +39,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A dense array. Its longest axis is taken to be time."""
+    """A dense array. Its longest axis is taken to be time, unless `time_axis` is given."""
 
     place: Place
     shape: tuple[int, ...]
@@ -49,6 +49,8 @@ class Variable:
     locate: Callable[[], tuple[int, int]]
     """Gives the carrier and the offset of its bytes. It is called once, and only if the array becomes channels."""
     logical: bool = False
+    time_axis: int | None = None
+    """Where the format says which it is."""
 
     @cached_property
     def leaf(self) -> str:
@@ -62,6 +64,8 @@ class Variable:
     @cached_property
     def length(self) -> int:
         """Samples in each channel."""
+        if self.time_axis is not None:
+            return self.shape[self.time_axis]
         axes = [n for n in self.shape if n != 1] or [1]
         # A stack of many short windows would make too many channels, so there the shortest axis is the channels.
         stacked = len(axes) > 2 and self.size > _MOST_SLICES * max(axes)
@@ -77,6 +81,7 @@ class Variable:
         shape = self.shape or (1,)
         by_time = self.length in shape
         axis = shape.index(self.length if by_time else self.size // self.length)
+        axis = axis if self.time_axis is None else self.time_axis
         inner = math.prod(shape[:axis] if self.fortran else shape[axis + 1 :])
         outer, run = self.size // (shape[axis] * inner), inner * self.item_size
         if by_time:
@@ -104,6 +109,8 @@ class Variable:
 class Tree:
     def __init__(self, separator: str = ".") -> None:
         self.variables: list[Variable] = []
+        self.sampled: list[Variable] = []
+        """The arrays whose columns became the channels, in that order."""
         self.separator = separator
         self._facts: dict[Place, dict[str, list[Callable[[], Values]]]] = {}
         self._values: dict[tuple[Place, str], tuple[Values, list[float], list[str]]] = {}
@@ -139,6 +146,10 @@ class Tree:
     def fact(self, scope: Place, key: str) -> Values:
         """The values of the item in `scope` whose name has this key, in the order they are stored."""
         return self._read(scope, key)[0]
+
+    def has(self, scope: Place, key: str) -> bool:
+        """Say whether there is such an item, without reading it."""
+        return key in self._facts.get(scope, {})
 
     def numbers(self, scope: Place, key: str) -> list[float]:
         return self._read(scope, key)[1]

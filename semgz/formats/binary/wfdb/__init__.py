@@ -1,1 +1,1 @@
-"""WFDB records: a text header, and the signal files that it names."""
+"""WFDB records: a text header, and the signal files or segments that it names."""

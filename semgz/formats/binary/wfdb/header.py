@@ -11,9 +11,13 @@ from pathlib import Path, PurePosixPath
 
 from semgz.base.errors import MalformedError
 from semgz.base.limits import MAX_CHANNELS
+from semgz.formats.binary.companion_paths import named_file
 from semgz.formats.binary.labels import decode, label
 
 MAX_WFDB_HEADER_BYTES = 16 << 20
+NULL_NAME = "~"
+"""Of a segment that is a gap, and of the file of a signal that has none."""
+_MAX_SEGMENTS = 1 << 16
 _DEFAULT_RATE = 250.0
 _DEFAULT_GAIN = 200.0
 _DEFAULT_UNIT = "mV"
@@ -53,13 +57,28 @@ class Signal:
 
 
 @dataclass(frozen=True)
+class Segment:
+    name: str
+    frames: int
+
+    @property
+    def header_name(self) -> str:
+        return f"{self.name}.hea"
+
+
+@dataclass(frozen=True)
 class Header:
-    segmented: bool
     rate: float
     frames: int
     """0 where the header does not say."""
     start_time: str | None
     signals: list[Signal]
+    segments: list[Segment]
+    """A header has either signals or segments."""
+
+    @property
+    def file_names(self) -> list[str]:
+        return list(dict.fromkeys(s.file_name for s in self.signals if s.format and s.file_name != NULL_NAME))
 
 
 def parse_header(text: bytes) -> Header:
@@ -68,7 +87,10 @@ def parse_header(text: bytes) -> Header:
     fields = line[1].split(maxsplit=6) if line else []
     if len(fields) < 2 or not _INTEGER.fullmatch(fields[1]) or int(fields[1]) < 0:
         raise MalformedError("the WFDB header has no line with a record's name and number of signals")
-    segmented, n_signals = b"/" in fields[0], int(fields[1])
+    _, segmented, n_segments = fields[0].partition(b"/")
+    if segmented and not (n_segments.isdigit() and len(n_segments) < 10 and 0 < int(n_segments) <= _MAX_SEGMENTS):
+        raise MalformedError(f"the WFDB header gives {label(decode(n_segments))!r} as the number of segments")
+    n_signals = int(fields[1])
     if n_signals > MAX_CHANNELS:
         raise MalformedError(f"the WFDB header declares {n_signals:,} signals, above the limit of {MAX_CHANNELS:,}")
     rate = _real(re.split(rb"[/(]", fields[2])[0], "the sampling frequency") if len(fields) > 2 else 0.0
@@ -80,31 +102,52 @@ def parse_header(text: bytes) -> Header:
             raise MalformedError(f"the WFDB header declares {n_signals} signals, but describes {number - 1}")
         signals.append(_signal(text, line.start(1), line.end(1), number))
     frames = max(0, int(fields[3])) if len(fields) > 3 else 0
-    return Header(segmented, rate if rate > 0 else _DEFAULT_RATE, frames, _start_time(fields[4:6]), signals)
+    segments = [_segment(next(lines, None), number) for number in range(1, int(n_segments or 0) + 1)]
+    return Header(rate if rate > 0 else _DEFAULT_RATE, frames, _start_time(fields[4:6]), signals, segments)
 
 
-def signal_path(header: Path, name: str) -> Path:
-    """The file that a signal line names, which must be in or below the header's folder."""
-    relative = PurePosixPath(name)
-    path = header.parent.joinpath(*relative.parts)
-    if relative.is_absolute() or ".." in relative.parts or re.search(r"[\\:]", name):
-        raise MalformedError(f"the signal file {name!r} lies outside the header's folder")
-    if not path.is_file() or path.samefile(header):
-        raise FileNotFoundError(name)
-    if not path.resolve().is_relative_to(header.parent.resolve()):
-        raise MalformedError(f"the signal file {name!r} is a link that leads outside the header's folder")
-    return path
+def read_header(path: Path) -> Header:
+    with path.open("rb") as file:
+        return parse_header(file.read(MAX_WFDB_HEADER_BYTES))
 
 
-def signal_files(header: Path) -> list[Path]:
-    """The signal files that packing a header would take, or none if it cannot be packed."""
+def read_segment(record: Path, segment: Segment) -> tuple[Path, Header]:
+    """Return the path and the content of a segment's own header."""
+    path = named_file(record, segment.header_name, "segment header")
     try:
-        with header.open("rb") as file:
-            signals = parse_header(file.read(MAX_WFDB_HEADER_BYTES)).signals
-        names = dict.fromkeys(signal.file_name for signal in signals if signal.format)
-        return list(dict.fromkeys(signal_path(header, name) for name in names))
-    except (OSError, MalformedError):
-        return []
+        header = read_header(path)
+    except MalformedError as error:
+        raise MalformedError(f"in its segment {path.name}, {error}") from error
+    if header.segments:
+        raise MalformedError(f"its segment {path.name} has segments itself")
+    return path, header
+
+
+def own_files(path: Path, header: Header) -> list[Path]:
+    """Return the signal files of a header with no segments, each once."""
+    return list(dict.fromkeys(named_file(path, name, "signal file") for name in header.file_names))
+
+
+def companion_files(path: Path) -> list[Path]:
+    header = read_header(path)
+    files = own_files(path, header)
+    for segment in dict.fromkeys(header.segments):
+        if segment.name != NULL_NAME:
+            own_path, own_header = read_segment(path, segment)
+            files += [own_path, *own_files(own_path, own_header)]
+    return list(dict.fromkeys(files))
+
+
+def companion_names(path: Path) -> list[str]:
+    header = read_header(path)
+    return [PurePosixPath(name).name for name in header.file_names] + [each.header_name for each in header.segments]
+
+
+def _segment(line: re.Match[bytes] | None, number: int) -> Segment:
+    fields = line[1].split() if line else []
+    if len(fields) < 2 or not _INTEGER.fullmatch(fields[1]) or int(fields[1]) < 0 or b"\0" in fields[0]:
+        raise MalformedError(f"the WFDB header has no line with the name and length of segment {number}")
+    return Segment(label(decode(fields[0])), int(fields[1]))
 
 
 def _signal(text: bytes, start: int, end: int, number: int) -> Signal:
@@ -152,3 +195,9 @@ def _start_time(fields: list[bytes]) -> str | None:
         with suppress(ValueError):
             return datetime.strptime(decode(b" ".join(fields)), pattern).isoformat()
     return None
+
+
+def signal_files(path: Path) -> list[Path]:
+    with suppress(OSError, MalformedError):
+        return companion_files(path)
+    return []

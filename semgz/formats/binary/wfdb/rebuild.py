@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -21,6 +20,7 @@ from semgz.formats.binary.engine.rebuild import rebuild_carriers, write_at
 from semgz.formats.binary.engine.sample_map import MAX_CARRIER_BYTES, MAX_RECORD_BYTES
 from semgz.formats.binary.engine.stream import PartReader
 from semgz.formats.binary.wfdb.packing import DIFFERENCES, GROUPS, Packing, pack_carrier
+from semgz.formats.binary.wfdb.shared_scratch import SharedScratch
 from semgz.model.channels import Samples, channel_sets
 
 _WINDOW_VALUES = 1 << 22
@@ -123,8 +123,9 @@ def rebuild_wfdb(parts: Iterator[bytes], samples: Samples, outputs: Sequence[Bin
     reader = PartReader(parts)
     plan = RecordRecipe.from_bytes(reader.section(), len(samples.channels), len(outputs) - 1)
     files = list(zip(plan.packings, outputs[1:], strict=True))
-    with ExitStack() as stack:
-        targets = [stack.enter_context(scratch_file(scratch)) if packing else output for packing, output in files]
+    with scratch_file(scratch) as file:
+        shared = SharedScratch(file)
+        targets = [shared.new_file() if packing else output for packing, output in files]
         rebuild_carriers(reader, samples, targets)
         for (packing, output), target in zip(files, targets, strict=True):
             if packing:

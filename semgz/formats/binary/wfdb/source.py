@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
@@ -10,15 +11,19 @@ from typing import Self
 
 from semgz.base.errors import MalformedError
 from semgz.base.limits import MAX_SOURCE_FILES
+from semgz.formats.binary.companion_paths import MissingFileError, named_file
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.sample_map import MAX_LANES, MAX_RECORD_BYTES, Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.engine.stream import section
 from semgz.formats.binary.labels import declared_kind, with_a_signal
-from semgz.formats.binary.wfdb.header import MAX_WFDB_HEADER_BYTES, Header, Signal, parse_header, signal_path
+from semgz.formats.binary.wfdb.header import MAX_WFDB_HEADER_BYTES, NULL_NAME, Header, Signal, parse_header
 from semgz.formats.binary.wfdb.packing import DIFFERENCES, GROUPS, Packing, samples_in, unpack_file
 from semgz.formats.binary.wfdb.rebuild import Blank, Follows, RecordRecipe, as_checksum, measure
+from semgz.formats.binary.wfdb.segments import open_segments
+from semgz.formats.binary.wfdb.shared_scratch import SharedScratch
+from semgz.formats.contract import ReadOptions, Source
 from semgz.model.channels import Channel, Details
 
 _ENCODINGS = {
@@ -92,6 +97,7 @@ class WfdbSource(RecordSource):
         self._signals = [signal for signal in header.signals if signal.format]
         self._packings: list[Packing | None] = []
         files = _open_signal_files(workspace, self._signals)
+        scratch = SharedScratch(workspace.scratch().file)
         carriers: list[Carrier] = []
         regions: list[Region] = []
         channels: dict[int, Channel] = {}
@@ -102,7 +108,7 @@ class WfdbSource(RecordSource):
                 workspace.warn(f"the header declares {header.frames:,} frames, but {name} holds {frames:,}")
             frames = min(frames, header.frames or frames)
             self._packings.append(packing := signal_file.packing(frames))
-            carriers.append(_unpacked(workspace, signal_file.file, packing) if packing else signal_file.file)
+            carriers.append(_unpacked(scratch, signal_file.file, packing) if packing else signal_file.file)
             regions += signal_file.regions(number, frames)
             channels |= {at: _channel(at, signal, header.rate, frames) for at, signal in signal_file.signals.items()}
         ordered = with_a_signal([channels[index] for index in range(len(channels))])
@@ -142,28 +148,31 @@ class WfdbSource(RecordSource):
         yield from super().differences(other, lossy)
 
 
-@opener
-def open_wfdb(workspace: Workspace, file: Carrier) -> WfdbSource:
+def open_wfdb(path: Path, options: ReadOptions) -> Source:
+    return opener(functools.partial(_parse, options))(path, options)
+
+
+def _parse(options: ReadOptions, workspace: Workspace, file: Carrier) -> Source:
     if file.size > MAX_WFDB_HEADER_BYTES:
         workspace.refuse(f"is a WFDB header of more than {MAX_WFDB_HEADER_BYTES >> 20} MiB", "shorten its comments")
     text = file.read(0, file.size)
     header = parse_header(text)
-    if header.segmented:
-        workspace.no_recording("only lists the segments of a WFDB record", "pack each segment's own header")
+    if header.segments:
+        return open_segments(workspace, header, lambda path: open_wfdb(path, options))
     return WfdbSource(workspace, text, header)
 
 
 def _open_signal_files(workspace: Workspace, signals: list[Signal]) -> list[_SignalFile]:
     files: dict[Path, _SignalFile] = {}
     for index, signal in enumerate(signals):
-        if signal.file_name == "~":
-            workspace.no_recording("is the layout header of a WFDB record", "pack each segment's own header")
+        if signal.file_name == NULL_NAME:
+            workspace.no_recording("is the layout header of a WFDB record", "pack the header that lists the segments")
         if signal.format not in _ENCODINGS:
             workspace.refuse(f"signal {index + 1} is in WFDB format {signal.format}", "convert it to format 16")
         try:
-            path = signal_path(workspace.path, signal.file_name)
-        except FileNotFoundError:
-            workspace.refuse(f"its signal file {signal.file_name!r} is missing", "put it beside the header")
+            path = named_file(workspace.path, signal.file_name, "signal file")
+        except MissingFileError as error:
+            workspace.refuse(str(error), "put it beside the header")
         except MalformedError as error:
             workspace.refuse(str(error), "put the file itself beside the header, and name it there")
         if path not in files:
@@ -178,9 +187,8 @@ def _open_signal_files(workspace: Workspace, signals: list[Signal]) -> list[_Sig
     return list(files.values())
 
 
-def _unpacked(workspace: Workspace, file: Carrier, packing: Packing) -> Carrier:
-    carrier = workspace.scratch()
-    carrier.path = file.path
+def _unpacked(scratch: SharedScratch, file: Carrier, packing: Packing) -> Carrier:
+    carrier = Carrier(scratch.new_file(), file.path)
     for block in unpack_file(file, packing):
         carrier.append(block)
     return carrier

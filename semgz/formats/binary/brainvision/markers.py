@@ -1,0 +1,49 @@
+"""A BrainVision marker file as annotations, a start time and blocks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from semgz.formats.binary.brainvision.header import Settings, split_entry
+from semgz.model.channels import Annotation, Details
+
+_NEW_SEGMENT = "new segment"
+_POINTS = re.compile(r"[+-]?[0-9]{1,18}")
+_MAX_MARKERS = 1 << 18
+
+
+def read_markers(path: Path, rate: float, n_samples: int, warn: Callable[[str], None]) -> Details:
+    """A marker is a type, a description, a position from 1, a size, a channel and, for a new segment, a date."""
+    entries = [entry for key, entry in Settings(path).sections.get("marker infos", {}).items() if key.startswith("mk")]
+    annotations, segment_starts, unlisted = [], {0}, len(entries[_MAX_MARKERS:])
+    metadata: dict[str, Any] = {}
+    for entry in entries[:_MAX_MARKERS]:
+        kind, description, position, size, _, date = split_entry(entry, 6)
+        if not _POINTS.fullmatch(position):
+            unlisted += 1
+            continue
+        sample = int(position) - 1
+        if kind.lower() == _NEW_SEGMENT and sample <= 0:
+            metadata = _start_time(date) | metadata
+            continue
+        if kind.lower() == _NEW_SEGMENT and sample < n_samples:
+            segment_starts.add(sample)
+        points = int(size) if _POINTS.fullmatch(size) else 0  # A size of 1 is how an instant is written.
+        text = "/".join(filter(None, (kind, description)))
+        annotations.append(Annotation(sample / rate, points / rate if points > 1 else None, text))
+    if unlisted:
+        warn(f"{unlisted:,} markers of {path.name} are unreadable or too many to list; they come back with the file")
+    if len(segment_starts) > 1:
+        metadata["blocks"] = [[sample / rate, None if sample else 0.0] for sample in sorted(segment_starts)]
+    return Details(tuple(annotations), metadata)
+
+
+def _start_time(date: str) -> dict[str, str]:
+    with suppress(ValueError):
+        return {"start_time": datetime.strptime(date, "%Y%m%d%H%M%S%f").isoformat()}
+    return {}
