@@ -25,6 +25,8 @@ _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _COUNTS_AFTER = sum(_SIGNAL_FIELDS[:8])
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _ANNOTATION_LIST = re.compile(rb"([+-][\d.]{1,40})(?:\x15([\d.]{0,40}))?\x14(.*)", re.DOTALL)
+_STARTDATE = re.compile(rb"STARTDATE +(?:(?P<withheld>X)\b|(?P<day>\d\d?)-(?P<month>[A-Z]{3})-(?P<year>\d{4}))")
+_MONTHS = b"JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
 _MAX_ANNOTATIONS = 1 << 19
 
 
@@ -221,8 +223,18 @@ class _Clock:
 def _start_time(head: bytes, origin: float) -> str | None:
     """An impossible date is an unknown one."""
     with suppress(ValueError, OverflowError):
-        day, month, year, hour, minute, second = (int(head[at : at + 2]) for at in (168, 171, 174, 176, 179, 182))
-        full_year = re.match(rb"Startdate \d\d-[A-Za-z]{3}-(\d{4})", head[88:168])
-        year = int(full_year[1]) if full_year else year + (1900 if year >= 85 else 2000)
-        return (datetime(year, month, day, hour, minute, second) + timedelta(seconds=origin)).isoformat()
+        hour, minute, second = (int(head[at : at + 2]) for at in (176, 179, 182))
+        if date := _start_date(head):
+            return (datetime(*date, hour, minute, second) + timedelta(seconds=origin)).isoformat()
     return None
+
+
+def _start_date(head: bytes) -> tuple[int, int, int] | None:
+    """Return the year, month and day: those of EDF+'s `Startdate` subfield, or else those of the older field."""
+    subfield = _STARTDATE.match(head[88:168].upper())
+    if subfield and subfield["month"] in _MONTHS:
+        return int(subfield["year"]), _MONTHS.index(subfield["month"]) + 1, int(subfield["day"])
+    day, month, year = (int(head[at : at + 2]) for at in (168, 171, 174))
+    if subfield and subfield["withheld"] and (day, month) == (1, 1):  # The older field cannot be left empty.
+        return None
+    return year + (1900 if year >= 85 else 2000), month, day

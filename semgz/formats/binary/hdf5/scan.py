@@ -10,10 +10,12 @@ import h5py
 import numpy as np
 
 from semgz.base.errors import MalformedError
+from semgz.formats import timing
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.sample_map import BLANK_RATIO, MAX_LANES, Region, blank
 from semgz.formats.binary.hdf5 import objects
 from semgz.formats.binary.labels import decode
+from semgz.formats.binary.variables import nwb
 from semgz.formats.binary.variables.tree import (
     MAX_FACT_BYTES,
     Place,
@@ -31,6 +33,7 @@ _MATLAB_NUMBERS = {
     "logical",
     *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
 }
+_TIMED_SAMPLES = 1 << 16
 _MATLAB_HIDDEN = (b"#refs#", b"#subsystem#")
 
 
@@ -50,6 +53,8 @@ class Scan:
         self._paths: dict[int, bytes] = {}
         """By address."""
         for link in objects.walk(handle):
+            if link.names[-1:] == (nwb.TIMESTAMPS.encode(),):  # Series share them through links.
+                self.tree.add_fact((*map(decode, link.names), nwb.CLOCK), functools.partial(self._clock, link.path))
             if not isinstance(link.target, bytes):
                 self._paths[objects.address(link.target)] = link.path
                 if not self.is_matlab:
@@ -121,6 +126,19 @@ class Scan:
         values = np.atleast_1d(dataset[()])
         is_text = is_text and values.dtype.kind in "iu"
         return matlab_rows(values.ravel(), values.shape[-1]) if is_text else values_of(values)
+
+    def _clock(self, path: bytes) -> Values:
+        """Return the first of some time stamps in seconds, and the rate that they show or 0."""
+        dataset = self._handle.get(path)
+        if not (
+            isinstance(dataset, h5py.Dataset) and dataset.ndim == 1 and dataset.size and dataset.dtype.kind in "iuf"
+        ):
+            return []
+        if not objects.can_decode(dataset) or (dataset.chunks and not objects.can_rewrite(dataset)):
+            return []
+        with np.errstate(all="ignore"):
+            times = dataset[:_TIMED_SAMPLES].astype(np.float64)
+            return [float(times[0]), timing.estimate_rate(times, 1.0) or 0.0]
 
     def _locate(self, path: bytes) -> tuple[int, int]:
         dataset = self._handle[path]

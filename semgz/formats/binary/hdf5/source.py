@@ -14,7 +14,7 @@ from semgz.entropy.fields import FieldWriter
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.engine.stream import section
-from semgz.formats.binary.hdf5 import objects
+from semgz.formats.binary.hdf5 import gaps, objects
 from semgz.formats.binary.hdf5.comparison import content_differences
 from semgz.formats.binary.hdf5.scan import Scan
 from semgz.formats.binary.variables.channels import find_recording
@@ -38,6 +38,9 @@ class Hdf5Source(RecordSource):
         carriers = [file, scan.expanded] if scan.rewritten else [file]
         name = "mat73" if scan.is_matlab else "hdf5"
         super().__init__(workspace, name, carriers, regions + scan.blanks, channels, details)
+        tree = scan.tree
+        markers = [each for array in tree.sampled for each in [gaps.declared_markers(tree, array)] * array.width]
+        self.channels = gaps.with_gaps(self, markers, workspace.warn)
         self._rewritten = scan.rewritten
         self._sampled = scan.sampled
         self._user_block_size = int(handle.userblock_size)

@@ -19,7 +19,7 @@ from semgz.formats.binary.engine.carriers import Workspace
 from semgz.formats.binary.engine.sample_map import Region
 from semgz.formats.binary.engine.source import check_channel_count
 from semgz.formats.binary.labels import declared_kind, label, positive, with_a_signal
-from semgz.formats.binary.variables import conventions, kinds, labchart, vendors
+from semgz.formats.binary.variables import conventions, eeglab, kinds, labchart, nwb, vendors
 from semgz.formats.binary.variables.tree import Place, Tree, Variable, key_of
 from semgz.model.channels import Channel, Details
 from semgz.model.units import seconds_in
@@ -37,21 +37,41 @@ def find_recording(workspace: Workspace, tree: Tree, what: str) -> tuple[list[Re
     """`what` names the kind of file, for the message that it holds no recording."""
     if export := labchart.read_export(tree):
         return export
-    variables = _choose(workspace, tree)
+    dataset = eeglab.find_dataset(workspace, tree)
+    main = dataset.data if dataset else None
+    variables = _choose(workspace, [main if main and main.place == v.place else v for v in tree.variables])
     if not variables:
         workspace.no_recording(f"is {what} with no numeric array of {_SHORTEST_RECORDING} or more samples")
     describer = _Describer(tree, variables, workspace.warn)
-    described = {variable: describer.channels(variable) for variable in variables}
+    described = _with_starts(tree, {variable: describer.channels(variable) for variable in variables})
+    if dataset and main in described:  # The other arrays, such as the weights of an ICA, follow from the samples.
+        described = {variable: list(map(_as_auxiliary, own)) for variable, own in described.items()}
+        described[main] = with_a_signal(dataset.channels(main.members[0].encoding.dtype))
     variables.sort(key=lambda variable: all(channel.kind not in _SIGNALS for channel in described[variable]))
     regions: list[Region] = []
     channels: list[Channel] = []
     for variable in variables:
         regions += variable.regions(len(channels))
         channels += described[variable]
+        tree.sampled.append(variable)
     channels = _with_side_tables_exact(with_a_signal(channels))
     for warning in _guesses(tree, variables[0], channels):
         workspace.warn(warning)
-    return regions, channels, Details(metadata=vendors.metadata(tree))
+    return regions, channels, dataset.details if dataset else Details(metadata=vendors.metadata(tree))
+
+
+def _with_starts(tree: Tree, described: dict[Variable, list[Channel]]) -> dict[Variable, list[Channel]]:
+    """Count each array's start from the earliest. One with no start of its own begins with that."""
+    starts = {variable: start for variable in described if (start := vendors.start(tree, variable)) is not None}
+    earliest = min(starts.values(), default=0.0)
+    return described | {
+        variable: [replace(channel, start=round(start - earliest, 12)) for channel in described[variable]]
+        for variable, start in starts.items()
+    }
+
+
+def _as_auxiliary(channel: Channel) -> Channel:
+    return replace(channel, kind="auxiliary") if channel.kind in _SIGNALS else channel
 
 
 def _guesses(tree: Tree, main: Variable, channels: list[Channel]) -> Iterator[str]:
@@ -68,15 +88,12 @@ def _guesses(tree: Tree, main: Variable, channels: list[Channel]) -> Iterator[st
 def _with_side_tables_exact(channels: list[Channel]) -> list[Channel]:
     lengths = [[channel.n_samples for channel in channels if channel.kind == kind] for kind in _SIGNALS]
     shortest = max(lengths[0] or lengths[1], default=0) // _SIDE_TABLE_RATIO
-    return [
-        replace(channel, kind="auxiliary") if channel.kind in _SIGNALS and channel.n_samples < shortest else channel
-        for channel in channels
-    ]
+    return [_as_auxiliary(channel) if channel.n_samples < shortest else channel for channel in channels]
 
 
-def _choose(workspace: Workspace, tree: Tree) -> list[Variable]:
+def _choose(workspace: Workspace, variables: list[Variable]) -> list[Variable]:
     """The arrays of some length, the largest first if there is not room for all."""
-    arrays = [variable for variable in tree.variables if variable.size and not _is_rate(variable)]
+    arrays = [variable for variable in variables if variable.size and not _is_rate(variable)]
     if len(arrays) == 1 and not arrays[0].place:  # An NPY file is its array.
         check_channel_count(workspace, arrays[0].width)
         return arrays
@@ -148,7 +165,8 @@ class _Describer:
         units = self._lookup(variable, conventions.UNIT_KEYS, self._tree.texts, attributes_only=has_own_words)
         rates = self._rates(variable)
         gain = self._attribute(variable, conventions.GAIN_KEYS)
-        offset = self._attribute(variable, conventions.OFFSET_KEYS) if gain else None
+        is_scaled = gain or nwb.is_series(self._tree, variable)
+        offset = self._attribute(variable, conventions.OFFSET_KEYS[0 if is_scaled else 1 :])
         is_misnamed = kinds.is_misnamed(variable)
         channels = []
         for index in range(variable.width):
@@ -267,6 +285,8 @@ class _Describer:
                 values.append(float(value.lower().removesuffix("hz")) if isinstance(value, str) else value)
         if key not in (*conventions.INTERVAL_KEYS, "isi"):
             return values
+        if key == "interval" and scope[-1:] == (nwb.TIMESTAMPS,) and values == [1]:
+            return []  # In NWB, this says that every sample has a time stamp.
         unit = "".join(self._tree.texts(scope, f"{key}unit") or self._tree.texts(scope, f"{key}units"))
         seconds = seconds_in(unit or (None if key == "isi" else "s"))  # BIOPAC's inter-sample interval has no default.
         return [1 / seconds / value for value in values if value > 0] if seconds else []

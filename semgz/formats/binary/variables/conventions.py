@@ -23,7 +23,7 @@ NAME_KEYS = (
 UNIT_KEYS = ("unit", "units", "channelunits", "physicalunits")
 GAIN_KEYS = ("conversion", "scalefactor")
 OFFSET_KEYS = ("offset", "addoffset")
-"""Attributes of NWB and netCDF datasets."""
+"""Attributes of NWB and netCDF datasets. With no gain and outside NWB, `offset` could as well be of a time."""
 
 _ROLES: dict[Kind, re.Pattern[str]] = {
     "time": re.compile(r"t|(emg)?time(s|ms|sec|seconds|vec|vector|axis)?|(emg)?timestamps?|ticktimes.*"),

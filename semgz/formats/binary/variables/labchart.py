@@ -1,20 +1,26 @@
-"""LabChart's MAT export: one vector, `data`, with tables by channel and block that say where each run lies in it."""
+"""LabChart's two kinds of MAT-file.
+
+Its own export has one vector, `data`, with tables by channel and block that say where each run lies in it. The
+converter of the ADInstruments SDK writes a vector for each channel and record, described in `channel_meta`.
+"""
 
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
 from semgz.formats.binary.engine.sample_map import Lane, Region
 from semgz.formats.binary.labels import declared_kind, label, positive, with_a_signal
-from semgz.formats.binary.variables.tree import Tree
+from semgz.formats.binary.variables.tree import Place, Tree, Variable
 from semgz.model.channels import Annotation, Channel, Details
 
 _SECONDS_A_DAY = 86_400
 _COMMENT_COLUMNS = 5
 """Channel, block, tick, type, and row of `comtext`."""
+_SDK_VECTOR = re.compile(r"data__chan_(\d{1,9})_rec_([1-9]\d{0,8})")
 
 
 def read_export(tree: Tree) -> tuple[list[Region], list[Channel], Details] | None:
@@ -90,3 +96,38 @@ def _details(tree: Tree, seconds: list[float]) -> Details:
             onset = (starts or before)[int(block) - 1] + tick / tick_rates[int(block) - 1]
             annotations.append(Annotation(onset, None, label(_row(texts, row))))
     return Details(tuple(annotations), metadata)
+
+
+def refine_record(tree: Tree, variable: Variable, channel: Channel) -> Channel:
+    """Return a vector of the SDK's converter with its name, unit and rate, and any other channel as it is."""
+    if not (found := _SDK_VECTOR.fullmatch(variable.leaf)):
+        return channel
+    meta, record = _element(tree, variable, "channel_meta", int(found[1]), "name"), int(found[2])
+    if not (name := label(_row(tree.texts(meta, "name"), 1))):
+        return channel
+    intervals = tree.numbers(meta, "dt")
+    interval = positive(intervals[record - 1]) if record <= len(intervals) else None
+    return replace(
+        channel,
+        name=name + f" (record {record})" * (len(intervals) > 1),
+        unit=label(_row(tree.texts(meta, "units"), record)) or None,
+        rate=positive(1 / interval) if interval else None,
+        kind=declared_kind(name),
+    )
+
+
+def record_start(tree: Tree, variable: Variable) -> float | None:
+    """Return when a vector of the SDK's converter begins, in seconds from the first record."""
+    if not (found := _SDK_VECTOR.fullmatch(variable.leaf)):
+        return None
+    for key in ("datastart", "recordstart"):
+        first, own = (tree.numbers(_element(tree, variable, "record_meta", n, key), key) for n in (1, int(found[2])))
+        if first and own:
+            return round((own[0] - first[0]) * _SECONDS_A_DAY, 3)
+    return None
+
+
+def _element(tree: Tree, variable: Variable, struct: str, number: int, key: str) -> Place:
+    """Return the place of one element of a struct array. Where there is only one, it has no number."""
+    place = (*variable.place[:-1], struct)
+    return place if number == 1 and tree.has(place, key) else (*place, number)

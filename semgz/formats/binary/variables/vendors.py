@@ -1,49 +1,86 @@
-"""What OpenSignals, OT Bioelettronica, EEGLAB, NWB and pandas files say beyond the common conventions."""
+"""What the files of particular programs say beyond the common conventions."""
 
 from __future__ import annotations
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from semgz.formats.binary.labels import declared_kind, positive
-from semgz.formats.binary.variables.tree import Place, Tree, Variable
+from semgz.formats.binary.variables import labchart, nwb
+from semgz.formats.binary.variables.tree import Place, Tree, Variable, key_of
 from semgz.model.channels import Channel
 
 _DEVICE_MARK = "macaddress"
 """OpenSignals has a group for each device, with `raw`, `digital`, and summaries for plotting in `support`."""
+_MEGAWIN_BLOCK = re.compile(r"datablock(\d{1,9})data")
 
 
 def names(tree: Tree, variable: Variable) -> list[str]:
     if block := re.fullmatch(r"(block\d+)_values", variable.leaf):  # pandas has a block for each type.
         found = tree.texts(variable.place[:-1], f"{block[1]}items")
     else:
-        found = [name for index in range(variable.width) for name in _chanloc(tree, variable, index, "labels")]
+        found = _megawin_names(tree, variable)
     return found if len(found) == variable.width else []
 
 
-def _chanloc(tree: Tree, variable: Variable, index: int, key: str) -> list[str]:
-    """A field of EEGLAB's struct for a channel."""
-    place = (*variable.place[:-1], "chanlocs", *[index + 1] * (variable.width > 1))
-    return tree.texts(place, key) if variable.leaf == "data" else []
+def _megawin_names(tree: Tree, variable: Variable) -> list[str]:
+    """Each column is a muscle and the side of the body that it is on."""
+    block = _MEGAWIN_BLOCK.fullmatch(key_of(tree.name(variable.place)))
+    if not block:
+        return []
+    sources, sides = tree.texts((), "sources"), tree.texts((), "sideinfo")
+    sides = sides if len(sides) == len(sources) else [""] * len(sources)
+    ending = f" (block {block[1]})" * (block[1] != "1")
+    return [f"{source} {side}".strip() + ending for source, side in zip(sources, sides, strict=True)]
+
+
+def start(tree: Tree, variable: Variable) -> float | None:
+    """Return when an array begins, in seconds on a clock that the file's arrays share, if the file says.
+
+    Elsewhere than in these formats, a value named `start` is as likely to count samples.
+    """
+    scope = variable.place[:-1]
+    if nwb.is_series(tree, variable):
+        found = nwb.start(tree, scope)
+    elif _is_spike2_waveform(tree, scope):
+        found = _number(tree, scope, "start")
+    elif own := [place for place in (variable.place, scope) if tree.fact(place, "kinds") and tree.fact(place, "units")]:
+        found = _number(tree, own[0], "start") or 0.0  # semgz's own conversions leave out a start of 0.
+    else:
+        found = labchart.record_start(tree, variable)
+    return found if found is not None and abs(found) < 1e100 else None
 
 
 def refine(tree: Tree, variable: Variable, index: int, channel: Channel) -> Channel:
     place = variable.place
-    if sensor := "".join(_chanloc(tree, variable, index, "type")):
-        return replace(channel, kind="emg" if declared_kind(sensor, channel.name) == "emg" else "auxiliary")
-    factors = tree.numbers(place[:-1], "channelconversion") if variable.leaf == "data" else []  # NWB's.
-    if len(factors) == variable.width and positive(abs(gain := channel.gain * factors[index])):
-        return replace(channel, gain=gain)
+    if nwb.is_series(tree, variable):
+        return nwb.refine(tree, variable, index, channel)
+    if variable.leaf == "values" and channel.dtype == np.int16 and _is_spike2_waveform(tree, place[:-1]):
+        # An export as floats has the same two fields, but is scaled already.
+        gain, offset = (_number(tree, place[:-1], key) for key in ("scale", "offset"))
+        return replace(channel, gain=gain or 1.0, offset=offset or 0.0)
     if len(place) >= 3 and tree.fact(place[:1], _DEVICE_MARK):
         return _refine_opensignals(tree, place, channel)
     # OTBioLab+ gives electrodes in volts, and scales its auxiliary inputs to other units.
     is_electrode = channel.kind == "signal" and channel.unit in ("uV", "mV") and "aux" not in channel.name.lower()
     if is_electrode and place[:1] == ("Data",) and tree.fact((), "description") and tree.fact((), "samplingfrequency"):
         return replace(channel, kind="emg")
-    return channel
+    return labchart.refine_record(tree, variable, channel)
+
+
+def _is_spike2_waveform(tree: Tree, scope: Place) -> bool:
+    return tree.has(scope, "title") and tree.has(scope, "interval")
+
+
+def _number(tree: Tree, scope: Place, key: str) -> float | None:
+    values = tree.numbers(scope, key)
+    return values[0] if len(values) == 1 and math.isfinite(values[0]) else None
 
 
 def _refine_opensignals(tree: Tree, place: Place, channel: Channel) -> Channel:
