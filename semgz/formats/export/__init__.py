@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from semgz.base.errors import UsageError
 from semgz.base.files import atomic_file
+from semgz.formats.export.value_types import VALUE_TYPES, InValueTypes
 from semgz.model.channels import Details, Samples
 from semgz.model.excerpt import Excerpt
 
@@ -29,6 +31,7 @@ WRITERS = {
 }
 """Each takes an `Excerpt`, a file and `Notes`, and raises `UsageError` for what its format cannot hold."""
 _WITH_OWN_CLOCK = (".edf", ".bdf", ".wav")
+_WITH_TYPES = (".mat", ".npy", ".h5", ".hdf5")
 
 
 def export(
@@ -57,6 +60,9 @@ def export(
         if len(times) < len(samples.channels):
             indices = [index for index, channel in enumerate(samples.channels) if channel.kind != "time"]
             notes.about(times, "left out, since the format keeps time by the rate; name it in `channels=` to keep it")
+    if suffix in _WITH_TYPES and VALUE_TYPES in details.metadata:
+        metadata = dict(details.metadata)
+        samples, details = InValueTypes(samples, metadata.pop(VALUE_TYPES)), replace(details, metadata=metadata)
     try:
         excerpt = Excerpt(samples, details, indices, start, stop)
         notes.about(excerpt.left_out, "left out, having no samples there")

@@ -116,3 +116,21 @@ def test_metadata_that_makes_no_sense_is_passed_over(tmp_path, blocks):
 
 def test_a_repeated_name_never_takes_another_channels():
     assert distinct(["a", "a", "a_2", "b"], reserved=["b"]) == ["a", "a_3", "a_2", "b_2"]
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.npy", "a.h5"])
+@pytest.mark.parametrize(
+    ("listed", "expected"),
+    [
+        ({"float64": [1]}, "float64"),
+        ({"float32": [1]}, "float32"),
+        ({"float64": [0, -1, 9, "1"]}, "int16"),
+        (7, "int16"),
+    ],
+)
+def test_floats_that_were_stored_as_integers_convert_as_floats(tmp_path, name, listed, expected):
+    pair, details = channel(np.arange(100, dtype=np.int16)), Details(metadata={"value_types": listed})
+    convert(tmp_path / name, pair, pair, details=details, indices=[1])
+    values = semgz.read(tmp_path / name).read(raw=True)
+    assert (values.dtype, values[:, 0].tolist()) == (expected, list(range(100)))
+    assert b"value_types" not in (tmp_path / name).read_bytes()
