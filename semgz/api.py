@@ -6,11 +6,11 @@ Each imports only the branch that it takes, so that a short command starts quick
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, cast
+from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
 from semgz.base.arguments import check_number, refusing_unknown_options
 from semgz.base.errors import UsageError
@@ -127,6 +127,8 @@ def unpack(
     channels: Selection = None,
     start: float | None = None,
     stop: float | None = None,
+    bids: bool = False,
+    set: Mapping[str, Any] | None = None,
     salvage: bool = False,
     force: bool = False,
     threads: int | None = None,
@@ -142,6 +144,8 @@ def unpack(
         member: In a folder archive, only these paths or shell patterns. With a file as `target`, one recording.
         channels: Convert only these, by name or index.
         start, stop: Convert only these seconds.
+        bids: Write `target`, an EDF or BDF with a BIDS name, with the sidecars of EMG-BIDS.
+        set: With `bids`, the sidecar's values that the archive cannot know.
         salvage: Go on past damage, and list the gaps in a file beside the output.
         force: Replace files that exist.
         threads: By default, one for each core, up to 8.
@@ -157,12 +161,18 @@ def unpack(
 
     check_number("start", start, zero=True)
     check_number("stop", stop)
-    path, patterns, conversion = as_path(archive), member_patterns(member), Conversion(channels, start, stop)
+    if set is not None and not (bids and isinstance(set, Mapping)):
+        raise UsageError("`set=` gives keys and values of a BIDS sidecar, so it goes with `bids=True`")
+    path, patterns = as_path(archive), member_patterns(member)
+    conversion = Conversion(channels, start, stop, (set or {}) if bids else None)
     threads, progress, warn = thread_count(threads), progress or no_progress, warn or (lambda message: None)
     stream = cast(BinaryIO, target) if is_stream(target, "write") else None
     place = None if stream else cast("PathLike | None", target)
     if place is not None:
         as_path(place)
+    if bids and (path.is_dir() or names_folder(place, None)):
+        example = "ROOT/sub-01/emg/sub-01_task-lift_emg.edf"
+        raise UsageError(f"`bids=True` exports one recording; name its file with `target=`, such as {example}")
     if conversion.is_asked and not stream and (path.is_dir() or names_folder(place, None)):
         raise UsageError(
             "`channels=`, `start=` and `stop=` convert one archive; name a file with `target=`, such as part.csv"

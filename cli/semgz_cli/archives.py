@@ -110,6 +110,13 @@ def unpack(
     channels: options.Channels = None,
     start: options.Start = None,
     stop: options.Stop = None,
+    bids: Annotated[
+        bool, options.flag("--bids", "Write the EDF or BDF with the sidecars of EMG-BIDS.", options.OUTPUT)
+    ] = False,
+    settings: Annotated[
+        list[str] | None,
+        options.option("--set", "KEY=VALUE", "A value for the BIDS sidecar. May be repeated.", options.OUTPUT),
+    ] = None,
     salvage: Annotated[bool, Option("--salvage", help="Go on past damage, and mark the gaps.")] = False,
     threads: options.Threads = None,
     force: options.Force = False,
@@ -125,6 +132,8 @@ def unpack(
                 channels=channels or None,
                 start=start,
                 stop=stop,
+                bids=bids,
+                set=dict(map(_key_and_value, settings)) if settings else None,
                 salvage=salvage,
                 force=force,
                 threads=threads,
@@ -136,6 +145,13 @@ def unpack(
             warn(warning)
     for path in paths:
         say(str(path))
+
+
+def _key_and_value(setting: str) -> tuple[str, str]:
+    key, sign, value = setting.partition("=")
+    if not key or not sign:
+        raise semgz.UsageError(f"--set {setting}: write it as KEY=VALUE, such as EMGReference=Bipolar")
+    return key, value
 
 
 def info(

@@ -28,17 +28,17 @@ class _Output:
     def __init__(self, *, text_only: bool) -> None:
         self._text_only = text_only
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes) -> int:
         if self._text_only and _NOT_TEXT.search(data):
             raise semgz.UsageError("binary data is not sent to a terminal; redirect it with >, or pass --force")
-        self._try(sys.stdout.buffer.write, data)
+        return int(self._try(sys.stdout.buffer.write, data))
 
     def flush(self) -> None:
         self._try(sys.stdout.buffer.flush)
 
-    def _try(self, step: Any, *arguments: bytes) -> None:
+    def _try(self, step: Any, *arguments: bytes) -> Any:
         try:
-            step(*arguments)
+            return step(*arguments)
         except OSError as error:
             if isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL:  # The latter is Windows' word for it.
                 raise BrokenPipeError from error

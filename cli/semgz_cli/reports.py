@@ -11,7 +11,7 @@ from semgz_cli.terminal import counted, figure, say, say_json, say_table, size
 
 _FIDELITY = {
     "bytes": "restores byte for byte",
-    "content": "restores with the same content (every variable, or every file inside it), not the same bytes",
+    "content": "restores with the same content (every file, variable and value in it), not the same bytes",
     "samples": "holds its samples exactly",
     "bounded": "is lossy: it restores exactly but for the samples of the lossy channels",
 }

@@ -8,30 +8,43 @@ from typing import Any, cast
 
 from semgz.base.errors import NotARecordingError, SourceError
 from semgz.base.files import describe_os_error
-from semgz.formats.binary.signatures import WFDB_OPENER, recognise
+from semgz.formats.binary import signatures as binary
+from semgz.formats.binary.companions import companions_of as companions
+from semgz.formats.binary.companions import lead_of
+from semgz.formats.binary.recorders import signatures as recorders
 from semgz.formats.contract import ReadOptions, Rebuilder, Source
+from semgz.formats.wrappers import signatures as wrappers
+
+__all__ = ["REBUILDERS", "RECOMPRESSED", "companions", "lead_of", "open_source", "rebuilder"]
 
 REBUILDERS = {
     "table": "text:rebuild_table",
     "records": "binary.engine.rebuild:rebuild_records",
+    "blocks": "binary.engine.layouts:rebuild_blocks",
+    "interleaved": "binary.interleaved:rebuild_interleaved",
+    "pieces": "binary.pieces:rebuild_pieces",
     "deflated": "binary.engine.deflated:rebuild_deflated",
+    "replayed": "binary.engine.deflated:rebuild_replayed",
     "wfdb": "binary.wfdb.rebuild:rebuild_wfdb",
     "hdf5": "binary.hdf5.rebuild:rebuild_hdf5",
+    "wrapped": "wrappers.rebuild:rebuild_wrapped",
 }
-
-_HEAD_BYTES = 4096
+"""For each kind of skeleton, the `module:function` that rebuilds its files."""
+RECOMPRESSED = frozenset({"deflated", "replayed", "wrapped"})
+"""The kinds whose bytes depend on the machine's zlib, bzip2 or xz. Their content does not."""
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:
-    """Open a file as the format that its content shows."""
+    """Open the source that a file belongs to, as the format that its content shows."""
     try:
         if path.is_dir():
             raise SourceError(f"{path}: is a folder; name a file in it")
         if path.exists() and not path.is_file():
             raise SourceError(f"{path}: is not a regular file; save the recording to a file first")
+        path = path if options.dtype else lead_of(path)
         with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-        opener = _recognise(path, head)
+            head = file.read(binary.HEAD_BYTES)
+        opener = _recognise(path, head, bare_samples=bool(options.dtype))
     except OSError as error:
         raise SourceError(describe_os_error(error, path)) from error
     if not head:
@@ -39,38 +52,19 @@ def open_source(path: Path, options: ReadOptions) -> Source:
     return cast(Source, _load(opener)(path, options))
 
 
-def companions(path: Path) -> list[Path]:
-    """List the other files that packing `path` takes: a WFDB header's signal files. It is cheap, and never raises."""
-    try:
-        if not path.is_file():
-            return []
-        with path.open("rb") as file:
-            is_header = recognise(path, file.read(_HEAD_BYTES)) == WFDB_OPENER
-    except (OSError, ValueError):
-        return []
-    return cast(list[Path], _load("binary.wfdb.header:signal_files")(path)) if is_header else []
-
-
 def rebuilder(skeleton_kind: str) -> Rebuilder:
     return cast(Rebuilder, _load(REBUILDERS[skeleton_kind]))
 
 
-def _recognise(path: Path, head: bytes) -> str:
-    """Return the `module:attribute` that opens the file. Text has no signature, so it comes last."""
-    header = path.with_suffix(".hea")
-    if path != header and path in companions(header):  # Bare samples could look like anything.
-        raise NotARecordingError(
-            f"{path}: holds the samples of a WFDB record; pack {header.name}, which takes it along"
-        )
-    binary = recognise(path, head)
-    return f"binary.{binary}" if binary else "text:open_text"
+def _recognise(path: Path, head: bytes, *, bare_samples: bool) -> str:
+    """Return the `module:attribute` that opens a file. Some formats are zips, and text has no signature at all."""
+    if not bare_samples and (opener := recorders.recognise(path, head) or binary.recognise(path, head)):
+        return f"binary.{opener}"
+    if opener := wrappers.recognise(path, head, bare_samples=bare_samples):
+        return f"wrappers.{opener}"
+    return f"binary.{recorders.BARE_OPENER}" if bare_samples else "text:open_text"
 
 
 def _load(location: str) -> Any:
     module, attribute = location.split(":")
     return getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
-
-
-def source_files(path: Path) -> list[Path]:
-    """List all the files of the source that `path` is one of. It is cheap, and never raises."""
-    return [path, *companions(path)]

@@ -62,5 +62,5 @@ def is_the_very_source(reader: ArchiveReader, other: PathLike | Signals) -> bool
 def files_left_out(reader: ArchiveReader, source: Path) -> list[Path]:
     """Return the files that belong to an archive's source and are not in the archive, as 1.0.0 left some."""
     assert reader.origin is not None
-    held = {source, *(source.parent / file.name for file in reader.origin.files)}
-    return [path for path in formats.source_files(source) if path not in held]
+    held = {source.parent / file.name for file in reader.origin.files}
+    return [path for path in formats.companions(source) if path not in held]

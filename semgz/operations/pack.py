@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
+from semgz import formats
 from semgz.base.arguments import refusing_unknown_options
 from semgz.base.errors import ArchiveError, NotARecordingError, SemgzError, SourceError, TargetError, UsageError
 from semgz.base.files import PathLike, as_path, atomic_file, fingerprints, naming_os_errors, os_errors, refuse_existing
@@ -42,6 +43,7 @@ def pack_file(
     force: bool = False,
 ) -> Info:
     """Do the work of `pack`."""
+    path = path if options.dtype else formats.lead_of(path)
     target = archive_path(path, archive)
     if path.is_file() and is_archive(path):
         raise NotARecordingError(f"{path}: is an archive already; to pack it another way, unpack it first")

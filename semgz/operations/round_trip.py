@@ -22,13 +22,14 @@ from semgz.base.errors import SourceError
 from semgz.base.progress import Progress
 from semgz.container.reader import ArchiveReader
 from semgz.container.schema import Loss
+from semgz.formats import RECOMPRESSED
 from semgz.formats.contract import Source
 from semgz.model.channels import Array, Channel, Details, Samples, physical, sweep
 from semgz.model.issues import Issue
 from semgz.model.measures import Measures, Meter
 from semgz.operations.bounds import broken_bound, new_meter
 from semgz.pipeline.decode import Forwards
-from semgz.reading.rebuilding import REDEFLATED, Counted, first_differences, open_rebuilt
+from semgz.reading.rebuilding import Counted, first_differences, open_rebuilt
 from semgz.reading.sources import settle, settle_details
 
 _MOST_LISTED = 50
@@ -132,8 +133,8 @@ class RoundTrip:
         if self._promises_bytes() and not byte_issues:
             return []
         # A difference in content has a better place than a byte's offset. Other bytes are no further issue where
-        # the samples explain them, or where this machine's zlib does.
-        explained = samples_differ or origin.skeleton == REDEFLATED
+        # the samples explain them, or where this machine's compressors do.
+        explained = samples_differ or origin.skeleton in RECOMPRESSED
         return self._content_issues(source) or ([] if explained else byte_issues)
 
     def _byte_issues(self, source: Source, tally: _Tally | None = None) -> list[Issue]:

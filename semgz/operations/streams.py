@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from semgz.base.errors import SemgzError, UsageError
 from semgz.base.files import PathLike, as_path, os_errors
+from semgz.base.hashing import read_blocks
 from semgz.base.names import escaped
 from semgz.base.scratch import scratch_folder
 from semgz.container.reader import ArchiveReader
@@ -65,6 +66,8 @@ def unpack_to_stream(reader: ArchiveReader, archive: Path, stream: BinaryIO, unp
         except SemgzError as error:
             error.args = (str(error).replace(str(path), "the output"),)
             raise
-        with path.open("rb") as file:
-            shutil.copyfileobj(file, stream, _BLOCK_BYTES)
+        for block in read_blocks(path):
+            while block:  # An unbuffered stream may take only a part.
+                taken = stream.write(block)
+                block = block[taken:] if isinstance(taken, int) else b""
     stream.flush()

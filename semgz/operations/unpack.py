@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
@@ -17,20 +17,23 @@ from semgz.base.progress import Progress
 from semgz.container.folder_reader import FolderReader
 from semgz.container.members import MemberReader, matches
 from semgz.container.reader import ArchiveReader
+from semgz.formats import RECOMPRESSED
 from semgz.model.channels import Details, Samples, Selection, find_channels
 from semgz.operations.outputs import names_folder, output_paths, prepare_folders
 from semgz.pipeline.decode import Forwards
-from semgz.reading.rebuilding import REDEFLATED, Counted, hash_mismatches, rebuild_source
+from semgz.reading.rebuilding import Counted, hash_mismatches, rebuild_source
 from semgz.reading.salvage import Salvage
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """What a user asked for that only a conversion can give: some channels, or some seconds."""
+    """What a user asked for that only a conversion can give: some channels, some seconds, or BIDS."""
 
     channels: Selection = None
     start: float | None = None
     stop: float | None = None
+    bids: Mapping[str, Any] | None = None
+    """The sidecar's values that the user gave."""
 
     @property
     def is_asked(self) -> bool:
@@ -51,11 +54,17 @@ class Unpacker:
         rescue = Salvage(reader, self.warn) if self.salvage else None
         skeleton_whole = rescue is None or rescue.skeleton_whole
         restorable = reader.origin is not None and not self.conversion.is_asked and skeleton_whole
-        paths, restores = output_paths(reader, archive, target, restorable, self.warn)
+        to_bids = (
+            self.conversion.bids is not None
+        )  # That export makes its own folders, once it knows that it can be done.
+        paths, restores = (
+            ([Path(target or "")], False) if to_bids else output_paths(reader, archive, target, restorable, self.warn)
+        )
         with os_errors(paths[0]), closing(Forwards(reader, self.threads, rescue.note if rescue else None)) as decoded:
-            prepare_folders(archive, paths, make=names_folder(target, reader))
+            if not to_bids:
+                prepare_folders(archive, paths, make=names_folder(target, reader))
             self._warn_of_loss(reader, paths[0])
-            if reader.anonymised:
+            if reader.anonymised and not self.conversion.is_asked:
                 self.warn(
                     f"{reader.storage.name}: is anonymised, so it has no source to restore; its samples are converted"
                 )
@@ -64,7 +73,7 @@ class Unpacker:
                 with atomic_files(paths, self.force) as files:
                     self.rebuild_checked(reader, samples, files, paths[0], paths[0].parent, rescue)
             else:
-                self._convert(samples, reader.details() if skeleton_whole else Details(), paths[0])
+                paths = self._convert(reader, samples, reader.details() if skeleton_whole else Details(), paths[0])
         return paths + (rescue.write_gaps(paths[0]) if rescue else [])
 
     def rebuild_checked(
@@ -79,16 +88,18 @@ class Unpacker:
         """Rebuild the source into open files, and check their digests. `name` is the first one's, for messages."""
         rebuild_source(reader, samples, files, scratch)
         for mismatch in () if rescue and rescue.lost else hash_mismatches(reader, files):
-            if reader.origin is None or reader.origin.skeleton != REDEFLATED:
+            if reader.origin is None or reader.origin.skeleton not in RECOMPRESSED:
                 raise mismatch
-            self.warn(f"{name}: has its source's content but not its bytes, as this zlib deflates differently")
+            self.warn(f"{name}: has its source's content but not its bytes, as this machine compresses differently")
 
-    def _convert(self, samples: Samples, details: Details, path: Path) -> None:
+    def _convert(self, reader: ArchiveReader, samples: Samples, details: Details, path: Path) -> list[Path]:
         from semgz.formats.export import export
+        from semgz.formats.export.bids import Bids
 
         asked = self.conversion
         indices = None if asked.channels is None else find_channels(samples.channels, asked.channels)
-        export(
+        bids = None if asked.bids is None else Bids(asked.bids, reader.losses)
+        return export(
             samples,
             details,
             path,

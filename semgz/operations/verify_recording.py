@@ -15,11 +15,12 @@ from semgz.base.progress import Progress
 from semgz.base.scratch import scratch_file
 from semgz.base.threads import ordered_map
 from semgz.container.reader import ArchiveReader
+from semgz.formats import RECOMPRESSED
 from semgz.model.issues import Issue, Verdict
 from semgz.operations.counterparts import files_left_out, is_the_very_source, open_counterpart
 from semgz.operations.round_trip import RoundTrip
 from semgz.pipeline.decode import Forwards, chunk_columns
-from semgz.reading.rebuilding import REDEFLATED, Counted, hash_mismatches, rebuild_source
+from semgz.reading.rebuilding import Counted, hash_mismatches, rebuild_source
 from semgz.reading.signals import Signals, name_of
 
 _MOST_NAMED = 3
@@ -98,4 +99,4 @@ def rebuild_faults(reader: ArchiveReader, threads: int, progress: Progress) -> l
         files = [stack.enter_context(scratch_file()) for _ in reader.origin.files]
         decoded = stack.enter_context(closing(Forwards(reader, threads)))
         rebuild_source(reader, Counted(decoded, "restoring", progress), files, None)
-        return [] if reader.origin.skeleton == REDEFLATED else list(hash_mismatches(reader, files))
+        return [] if reader.origin.skeleton in RECOMPRESSED else list(hash_mismatches(reader, files))

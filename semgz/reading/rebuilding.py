@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from semgz import formats
+from semgz.base.bounded import bounded_output
 from semgz.base.errors import ArchiveError, MalformedError
 from semgz.base.hashing import sha256
 from semgz.base.names import SafeNames
@@ -20,12 +21,8 @@ from semgz.formats.contract import ReadOptions, Source
 from semgz.model.channels import Array, Samples
 from semgz.reading.sources import open_source
 
-REDEFLATED = "deflated"
-"""The skeleton whose bytes depend on the machine's zlib. Its content does not."""
 _LARGEST_TEMPORARY = 64 << 20
 """Larger copies go beside the output, since the system's temporary folder may be memory."""
-_GROWTH_LIMIT = 64
-"""How many times its source's size a restored file may be: lossy numbers can be longer, and streams deflate worse."""
 
 
 class Counted:
@@ -48,8 +45,7 @@ def rebuild_source(reader: ArchiveReader, samples: Samples, outputs: Sequence[Bi
     if origin.skeleton not in formats.REBUILDERS:
         problem = f"its source is stored as a {origin.skeleton!r} skeleton"
         raise reader.storage.error("unknown-skeleton", "/skeleton", problem, "upgrade semgz")
-    limits = [_GROWTH_LIMIT * file.size + (1 << 20) for file in origin.files]
-    bounded = [cast(BinaryIO, _Bounded(output, limit)) for output, limit in zip(outputs, limits, strict=True)]
+    bounded = [bounded_output(output, file.size) for output, file in zip(outputs, origin.files, strict=True)]
     try:
         formats.rebuilder(origin.skeleton)(reader.skeleton(), samples, bounded, scratch)
     except MalformedError as error:
@@ -103,28 +99,6 @@ def hash_mismatches(reader: ArchiveReader, files: Sequence[BinaryIO]) -> Iterato
             if stored.sha256 and sha256(file) != stored.sha256:  # A salvaged member may have lost its digest.
                 problem = f"the restored {stored.name} does not have its source's SHA-256"
                 yield reader.storage.error("restore-mismatch", stored.name, problem)
-
-
-class _Bounded:
-    """An output with a size limit, so that a wrong skeleton cannot fill the disk."""
-
-    def __init__(self, output: BinaryIO, limit: int) -> None:
-        self._output, self._limit, self._position, self._written = output, limit, 0, 0
-
-    def seek(self, offset: int) -> int:
-        self._position = offset
-        self._check()
-        return self._output.seek(offset)
-
-    def write(self, data: Any) -> int:
-        size = memoryview(data).nbytes
-        self._position, self._written = self._position + size, self._written + size
-        self._check()
-        return self._output.write(data)
-
-    def _check(self) -> None:
-        if not 0 <= self._position <= self._limit or self._written > self._limit:
-            raise MalformedError("it gives a file far larger than its source")
 
 
 class _Comparer:

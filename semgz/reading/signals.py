@@ -52,6 +52,7 @@ class Signals(ABC):
         """Return samples x channels, as float64 in each channel's unit, or with `raw` as the source stored them.
 
         `channels` are names or indices, all of one rate and length. `start` and `stop` count samples, as in a slice.
+        Rows are sample numbers, so they are one moment only where the channels have the same `Channel.start`.
         """
         indices = self._together(channels)
         count = self.channels[indices[0]].n_samples if indices else 0

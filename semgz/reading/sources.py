@@ -17,6 +17,7 @@ from semgz.base.files import os_errors
 from semgz.base.limits import MAX_CHANNELS, MAX_NAME_BYTES
 from semgz.formats.contract import ReadOptions, Source
 from semgz.model.channels import Channel, Details
+from semgz.model.units import canonical_unit
 from semgz.pipeline.survey import kind_by_name
 
 
@@ -48,6 +49,7 @@ def read_options(
 
 
 def open_source(path: Path, options: ReadOptions) -> Source:
+    """Open a source, within the limits, and with each voltage under its one symbol."""
     with os_errors(path, SourceError):
         source = formats.open_source(path, options)
     if len(source.channels) > MAX_CHANNELS:
@@ -55,6 +57,8 @@ def open_source(path: Path, options: ReadOptions) -> Source:
         raise SourceError(
             f"{path}: has {len(source.channels):,} channels, past the limit of {MAX_CHANNELS:,}; split it"
         )
+    if any(channel.unit != canonical_unit(channel.unit) for channel in source.channels):
+        source.channels = [replace(channel, unit=canonical_unit(channel.unit)) for channel in source.channels]
     return source
 
 

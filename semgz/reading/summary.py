@@ -1,7 +1,7 @@
 """`info`: a summary of an archive, made without decoding any samples."""
 
 import math
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from typing import Any, BinaryIO, Literal
@@ -14,6 +14,7 @@ from semgz.container.folder_index import SAMPLES_PREFIX
 from semgz.container.folder_reader import FolderReader
 from semgz.container.members import MemberReader, open_reader
 from semgz.container.reader import ArchiveReader
+from semgz.formats.people import personal_fields
 from semgz.model.channels import Details, RateOrigin, raw_bytes
 from semgz.model.timeline import Timeline
 
@@ -133,6 +134,7 @@ def describe(reader: ArchiveReader, side_info: bool = False) -> Info:
         worst_second=max((c.worst_second for c in channels if c.worst_second is not None), default=None),
         parity=reader.storage.parity,
         gaps=_gaps(details),
+        personal_fields=_personal_fields(reader, details),
         anonymised=reader.anonymised,
         codecs=tuple(dict.fromkeys(map(reader.codec, range(len(reader.chunk_rows))))),
         layouts=tuple(dict.fromkeys(side.layout for side in reader.sides.values() if side.layout)),
@@ -192,6 +194,13 @@ def _details_if_sound(reader: ArchiveReader) -> Details:
         return reader.details()
     except ArchiveError:
         return Details()
+
+
+def _personal_fields(reader: ArchiveReader, details: Details) -> tuple[str, ...]:
+    with suppress(ArchiveError):
+        if reader.origin:
+            return personal_fields(reader.origin.format, details.metadata, lambda: next(reader.skeleton(), b""))
+    return ()
 
 
 def _gaps(details: Details) -> tuple[tuple[float, float | None], ...]:

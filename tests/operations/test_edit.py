@@ -75,9 +75,9 @@ def test_a_second_correction_still_knows_what_the_source_said(source):
     assert "the source said: name 'biceps'" in CliRunner().invoke(app, ["info", archive]).output
 
 
-@pytest.mark.parametrize("name", ["sources/edf+d", "codecs/hevc"])
+@pytest.mark.parametrize("name", ["sources/gapped.edf", "codecs/hevc"])
 def test_an_archive_of_format_1_0_can_be_corrected(name, tmp_path):
-    (old,) = [path for path in FROZEN.glob("*/*.semgz") if f"{path.parent.name}/{path.stem}" == name]
+    old = FROZEN / f"{name}.semgz"
     semgz.edit(old, tmp_path / "a.semgz", names={0: "new"})
     assert semgz.verify(tmp_path / "a.semgz").ok
     assert np.array_equal(semgz.read(tmp_path / "a.semgz").read("new"), semgz.read(old).read(0))
@@ -129,6 +129,7 @@ def test_members_are_corrected_one_by_one_or_all_together(tmp_path):
 def test_anonymising_leaves_no_trace_of_the_person(patient, tmp_path):
     shared = tmp_path / "shared.semgz"
     digest = semgz.info(patient).source_files[0]["sha256"].encode()
+    assert {"name", "birth date"} <= set(semgz.info(patient).personal_fields)
     assert all(secret in everything(patient) for secret in (*SECRETS, digest))
     report = semgz.edit(patient, shared, anonymise=True)
     assert not any(secret in everything(shared) for secret in (*SECRETS, digest))
