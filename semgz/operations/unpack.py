@@ -108,6 +108,7 @@ class Unpacker:
             stop=asked.stop,
             force=self.force,
             warn=self.warn,
+            bids=bids,
         )
 
     def _warn_of_loss(self, reader: ArchiveReader, path: Path) -> None:
