@@ -11,9 +11,7 @@ from semgz.base.errors import import_extra
 from semgz.bridges.contract import Readable
 from semgz.formats.export.names import distinct
 from semgz.model.channels import Array, Selection, find_channels
-from semgz.model.timeline import Timeline
-
-_TIME_DECIMALS = 9
+from semgz.model.timeline import Timeline, whole_nanoseconds
 
 
 def to_pandas(signals: Readable, channels: Selection, start: int, stop: int | None) -> Any:
@@ -40,7 +38,7 @@ def _on_one_axis(seconds: Array, values: Array, starts: Sequence[float]) -> tupl
     """Return every time at which a column has a sample, given each one's start, and the columns with NaN elsewhere."""
     if len(set(starts)) == 1:
         return seconds + starts[0], values
-    times = {start: (seconds + start).round(_TIME_DECIMALS) for start in set(starts)}
+    times = {start: whole_nanoseconds(seconds + start) for start in set(starts)}
     axis = np.unique(np.concatenate(list(times.values())))
     table = np.full((len(axis), len(starts)), np.nan)
     for column, start in enumerate(starts):

@@ -65,6 +65,13 @@ class Timeline:
         return self.joined_annotations() + joins
 
 
+def whole_nanoseconds(seconds: Array) -> Array:
+    """Round times, so that sums such as 0.1 + 0.2 print and compare as expected."""
+    with np.errstate(over="ignore"):
+        rounded = seconds.round(9)
+    return np.where(np.isfinite(rounded), rounded, seconds)
+
+
 def _blocks(details: Details) -> list[tuple[float, float | None]]:
     """Metadata is free-form JSON, so blocks that make no sense count as none."""
     with suppress(KeyError, TypeError, ValueError, OverflowError):

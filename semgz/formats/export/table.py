@@ -24,10 +24,10 @@ from semgz.formats.text.cells.printer import Printer
 from semgz.formats.text.cells.styles import LITERAL, Rule, Style, StyleTable
 from semgz.model.channels import Array, Channel, physical
 from semgz.model.excerpt import Excerpt
+from semgz.model.timeline import whole_nanoseconds
 
 _WHOLE = Rule()
 _ANY = Rule(lowest_plain=4, highest_plain=16)
-_TIME_DECIMALS = 9
 _NUMBER = re.compile(r"\s*[\d.]*([eE][-+]?\d+)?\s*|(?i:nan|inf)")
 
 
@@ -122,7 +122,7 @@ class _Cells:
             count = len(stored)
             if column.is_added_time:
                 times = self._excerpt.sample_times(column.index, start, start + count)
-                values[place, :count] = times.round(_TIME_DECIMALS)
+                values[place, :count] = whole_nanoseconds(times)
             else:
                 values[place, :count] = physical(channel, stored)
             whole = channel.dtype.kind != "f" and is_unscaled(channel) and not column.is_added_time

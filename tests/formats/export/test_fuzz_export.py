@@ -1,5 +1,7 @@
 """Whatever an archive holds, a conversion either gives a file that opens or refuses with a remedy."""
 
+import json
+
 import edfio
 import h5py
 import numpy as np
@@ -9,8 +11,10 @@ from scipy.io import loadmat, wavfile
 
 import semgz
 from semgz.container.schema import SAMPLE_DTYPES
+from semgz.formats.export import export
+from semgz.formats.export.bids import Bids
 from semgz.model.channels import Annotation, Details
-from tests.formats.export.converting import channel, convert
+from tests.formats.export.converting import channel, convert, made
 
 ROUNDS = 25
 READERS = {
@@ -43,6 +47,7 @@ def random_channel(rng, rate):
         offset=pick(rng, [0.0, 0.0, 1e17]),
         missing=pick(rng, [None, 7]) if dtype.kind in "iu" else None,
         bits=pick(rng, [None, 1, 24, 64]),
+        start=pick(rng, [0.0] * 8 + [0.0004, 0.1, -0.05, 1e300]),
     )
 
 
@@ -68,5 +73,25 @@ def test_any_recording_converts_or_is_refused(tmp_path, suffix):
             assert not path.exists()
         else:
             READERS[suffix](path)
+            written += 1
+    assert written > ROUNDS / 4
+
+
+def test_any_recording_gives_bids_tables_that_match_its_file_or_is_refused(tmp_path):
+    bids, written = Bids({"EMGPlacementScheme": "Measured", "EMGReference": "Bipolar"}), 0
+    for seed in range(ROUNDS):
+        rng, path = np.random.default_rng(seed), tmp_path / f"{seed}/sub-1/emg/sub-1_task-a_emg.bdf"
+        samples, details = made(*(random_channel(rng, 1000.0) for _ in range(2))), random_details(rng)
+        try:
+            paths = export(
+                samples, details, path, indices=None, start=None, stop=None, force=False, warn=len, bids=bids
+            )
+        except semgz.UsageError:
+            assert not (tmp_path / str(seed)).exists()
+        else:
+            channels, events = (pd.read_csv(table, sep="\t", dtype=str) for table in paths[2:4])
+            assert tuple(channels["name"]) == edfio.read_bdf(path).labels
+            assert np.isfinite(events["onset"].astype(float)).all()
+            assert json.loads(paths[1].read_bytes())["RecordingDuration"] > 0
             written += 1
     assert written > ROUNDS / 4

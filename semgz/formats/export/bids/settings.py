@@ -110,22 +110,26 @@ def sort_settings(given: Mapping[str, Any], channel_count: int, notes: Notes) ->
             settings.sidecar[key] = _checked(key, value, _SIDECAR[key])
         else:
             settings.sidecar[key] = _checked(key, _parsed(value), _ANY)
-            known = {name.lower(): name for name in (*_SIDECAR, *_DATASET, *_COLUMNS)}
-            hint = "".join(f"; did you mean {known[near]}?" for near in get_close_matches(key.lower(), known, 1, 0.8))
+            hint = f"; did you mean {meant}?" if (meant := _nearest_key(key)) else ""
             notes.add(f"{key!r:.60} is no field of EMG-BIDS, and is written to the sidecar as your own{hint}")
     return settings
 
 
-def require_fields(fields: Mapping[str, Any], notes: Notes) -> None:
+def require_fields(fields: Mapping[str, Any]) -> None:
     """Refuse a sidecar's fields if any that BIDS requires is missing, and name all of those."""
     missing = [key for key in _REQUIRED if not fields.get(key)]
     if fields.get("EMGPlacementScheme") in ("Measured", "ChannelSpecific"):
         missing = [key for key in missing if key != "EMGPlacementSchemeDescription"]
     if missing:
         wanted = "; ".join(f"{key} ({_REQUIRED[key]})" for key in missing)
-        raise UsageError(
-            "; ".join([f"BIDS needs what the archive cannot know, so give with `set=`: {wanted}", *notes.messages])
-        )
+        misspelt = [key for key in fields if key not in _SIDECAR and _nearest_key(key) in missing]
+        hint = "".join(f"; by {key!r:.60}, did you mean {_nearest_key(key)}?" for key in misspelt[:1])
+        raise UsageError(f"BIDS needs what the archive cannot know, so give with `set=`: {wanted}{hint}")
+
+
+def _nearest_key(key: str) -> str | None:
+    known = {name.lower(): name for name in (*_SIDECAR, *_DATASET, *_COLUMNS)}
+    return next((known[near] for near in get_close_matches(key.lower(), known, n=1, cutoff=0.8)), None)
 
 
 def _checked(key: str, value: Any, kind: _Type) -> Any:

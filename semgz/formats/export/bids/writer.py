@@ -62,7 +62,7 @@ def write_bids(
     """Write an excerpt of a recording's channels to `path`, with its sidecars, and return the paths written."""
     place, settings = Place.of(path), sort_settings(bids.settings, len(excerpt.channels), notes)
     inherited = place.inherited()
-    require_fields(inherited | settings.sidecar, notes)
+    require_fields(inherited | settings.sidecar)
     shared, timeline = _for_sharing(excerpt, notes), Timeline(excerpt.details)
     labels, losses = header.signal_labels(shared.channels), [bids.losses.get(index) for index in excerpt.indices]
     types = settings.columns.pop("type", None) or _channel_types(excerpt.channels, recording, notes)
