@@ -28,10 +28,12 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-@pytest.mark.parametrize("name", ["usage.md", "lossy.md"])
+@pytest.mark.parametrize("name", ["usage.md", "lossy.md", "sharing.md", "folders.md"])
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "fixtures" / "sample.csv", "trial.csv")
+    Path("db/s01").mkdir(parents=True)
+    shutil.copy("trial.csv", "db/s01/fist.csv")
     examples = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs" / name).read_text("utf-8"), re.DOTALL)
     assert examples
     for language, code in examples:
