@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,10 +13,12 @@ import numpy as np
 from semgz.base.errors import MalformedError
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.deflated import DeflatedSource, Inflater, Measure
+from semgz.formats.binary.engine.sample_map import Region
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.labels import decode
 from semgz.formats.binary.variables.channels import find_recording
 from semgz.formats.binary.variables.tree import MAX_FACT_BYTES, Place, Tree, matlab_rows
+from semgz.formats.wrappers.recipes import Method
 
 _HEADER_BYTES = 128
 _SUBSYSTEM_AT = 116
@@ -24,6 +28,7 @@ _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 
 _CHARACTER_TYPES = {**_NUMBER_TYPES, _UTF16: "u2", _UTF32: "u4"}
 _CELL, _STRUCT, _OBJECT, _CHAR = 1, 2, 3, 4
 _NUMERIC_CLASSES = range(6, 16)
+_FLOAT_CLASSES = {6: "float64", 7: "float32"}
 _LOGICAL, _COMPLEX = 0x200, 0x800
 _MAX_AXES = 64
 
@@ -34,15 +39,46 @@ class _Element(NamedTuple):
     size: int
 
 
+class _Narrowed(NamedTuple):
+    """Where an array of a floating class is stored as integers, and the class's type."""
+
+    start: int
+    end: int
+    type: str
+
+
 @opener
 def open_mat5(workspace: Workspace, file: Carrier) -> RecordSource:
+    tree, narrowed = Tree(), list[_Narrowed]()
+    inflater = _parse(workspace, file, tree, narrowed)
+    regions, channels, details = find_recording(workspace, tree, "a MAT-file")
+    if classes := _float_channels(regions, narrowed):
+        details = replace(details, metadata=details.metadata | {"value_types": classes})
+    if inflater is None:
+        return RecordSource(workspace, "mat5", [file], regions, channels, details)
+    return DeflatedSource(workspace, "mat5", inflater, regions, channels, details)
+
+
+def _float_channels(regions: list[Region], narrowed: list[_Narrowed]) -> dict[str, list[int]]:
+    """Return, for each floating type, the channels that have it in MATLAB though they are stored as integers."""
+    channels: dict[str, set[int]] = {}
+    for region in regions:
+        after = bisect.bisect_right(narrowed, region.start, key=lambda array: array.start)
+        if after and region.start < narrowed[after - 1].end:
+            channels.setdefault(narrowed[after - 1].type, set()).update(lane.channel for lane in region.lanes)
+    return {name: sorted(indices) for name, indices in channels.items()}
+
+
+def _parse(workspace: Workspace, file: Carrier, tree: Tree, narrowed: list[_Narrowed]) -> Inflater | None:
+    """Fill `tree` and `narrowed`. If a variable is compressed, they lie in the carrier of the returned inflater."""
     order: Literal["little", "big"] = "little" if file.read(126, 2) == b"IM" else "big"
-    tree = Tree()
-    stored = list(_Parser(file, order, tree).top_level(workspace))
+    parser = _Parser(file, order, tree, narrowed)
+    stored = list(parser.top_level(workspace))
     if all(element.type != _COMPRESSED for element in stored):
-        _Parser(file, order, tree).add_variables(stored)
-        return RecordSource(workspace, "mat5", [file], *find_recording(workspace, tree, "a MAT-file"))
+        parser.add_variables(stored)
+        return None
     inflater = Inflater(workspace, file)
+    parser = _Parser(inflater.carrier, order, tree, narrowed)
     length = Measure.LENGTH_LITTLE if order == "little" else Measure.LENGTH_BIG
     subsystem = int.from_bytes(file.read(_SUBSYSTEM_AT, 8), order)
     for element in stored:
@@ -50,9 +86,8 @@ def open_mat5(workspace: Workspace, file: Carrier) -> RecordSource:
         if element.start - _TAG_BYTES == subsystem:
             inflater.add_field(_SUBSYSTEM_AT, 8, length, 0, start - _TAG_BYTES)
         if element.type == _COMPRESSED:
-            inflater.inflate(element.start, element.start + element.size, wrapped=True)
+            inflater.inflate(element.start, element.start + element.size, Method.ZLIB)
         end = inflater.copy_to(element.start + element.size)
-        parser = _Parser(inflater.carrier, order, tree)
         if element.type == _COMPRESSED:
             inflater.add_field(element.start - 4, 4, length, start, end)
             matrix, matrix_end = parser.element(start, inflater.streams[-1].end)
@@ -62,15 +97,18 @@ def open_mat5(workspace: Workspace, file: Carrier) -> RecordSource:
         else:
             parser.add_variables([element._replace(start=start)])
     inflater.copy_to(file.size)
-    return DeflatedSource(workspace, "mat5", inflater, *find_recording(workspace, tree, "a MAT-file"), "content")
+    return inflater
 
 
 class _Parser:
-    def __init__(self, carrier: Carrier, order: Literal["little", "big"], tree: Tree) -> None:
+    def __init__(
+        self, carrier: Carrier, order: Literal["little", "big"], tree: Tree, narrowed: list[_Narrowed]
+    ) -> None:
         self._carrier = carrier
         self._order = order
         self._prefix = "<" if order == "little" else ">"
         self._tree = tree
+        self._narrowed = narrowed
 
     def top_level(self, workspace: Workspace) -> Iterator[_Element]:
         position, end = _HEADER_BYTES, self._carrier.size
@@ -147,7 +185,7 @@ class _Parser:
                 for field in fields:
                     self._add_matrix(next(children), (*place, *(index + 1,) * (count > 1), field), depth + 1)
         elif count and not flags & _COMPLEX:
-            self._add_numbers(next(children), place, shape, logical=bool(flags & _LOGICAL))
+            self._add_numbers(next(children), place, shape, flags)
 
     def _field_names(self, children: Iterator[_Element], kind: int) -> list[str]:
         if kind == _OBJECT:
@@ -156,12 +194,15 @@ class _Parser:
         names = self._bytes(next(children))
         return [decode(names[at : at + width]) for at in range(0, len(names), width)] if width else []
 
-    def _add_numbers(self, data: _Element, place: Place, shape: tuple[int, ...], *, logical: bool) -> None:
+    def _add_numbers(self, data: _Element, place: Place, shape: tuple[int, ...], flags: int) -> None:
         """MATLAB stores whole numbers in the narrowest type that holds them, and that is the channel's type."""
         dtype = np.dtype(self._prefix + _NUMBER_TYPES[data.type]) if data.type in _NUMBER_TYPES else None
         if dtype is None or data.size < math.prod(shape) * dtype.itemsize:
             raise MalformedError(f"the data of the variable {self._tree.name(place)!r} does not match its size")
-        dtype = np.dtype(bool) if logical and dtype.itemsize == 1 else dtype
+        if flags & _LOGICAL and dtype.itemsize == 1:
+            dtype = np.dtype(bool)
+        elif dtype.kind != "f" and (float_type := _FLOAT_CLASSES.get(flags & 0xFF)):
+            self._narrowed.append(_Narrowed(data.start, data.start + data.size, float_type))
         self._tree.add_stored(place, shape, dtype, self._carrier, data.start, fortran=True)
 
     def _strings(self, text: _Element, rows: int) -> list[str]:

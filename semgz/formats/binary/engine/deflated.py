@@ -3,31 +3,33 @@
 The carrier is the file with each stream replaced by what it inflates to. Sizes, offsets and CRCs that depend on the
 streams are *fields*: blank in the carrier, and worked out anew once the streams have been deflated again. So the file
 stays valid whether or not samples changed, and whatever bytes this machine's zlib gives.
+
+The skeleton is of the kind `deflated` where a level is all that each stream needs, and otherwise `replayed`.
 """
 
 from __future__ import annotations
 
 import bisect
 import enum
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import BinaryIO, Literal
 
 from semgz.base.errors import MalformedError
 from semgz.base.scratch import scratch_file
 from semgz.entropy.fields import FieldReader, FieldWriter
-from semgz.formats.binary.engine.carriers import BLOCK_BYTES, Carrier, Workspace, rebuilt_carrier
+from semgz.formats.binary.engine.carriers import Carrier, Workspace, rebuilt_carrier
 from semgz.formats.binary.engine.rebuild import rebuild_carriers, write_at
 from semgz.formats.binary.engine.sample_map import MAX_LANES, Region, blank
 from semgz.formats.binary.engine.source import RecordSource
 from semgz.formats.binary.engine.stream import PartReader, section
+from semgz.formats.wrappers.recipes import Method, Recipe, Stretch, compress, decompress, find_recipe
 from semgz.model.channels import Channel, Details, Samples
 
-_USUAL_LEVEL = 6
-_LEVELS = (_USUAL_LEVEL, 9, 1, 5, 4, 3, 2, 7, 8)
-_SMALL_BLOCK = 1 << 16
+_WORTH_KEEPING = 1024
+"""Streams that cannot be replayed are kept as they are up to this size in all, so that the file's bytes return."""
 
 
 class Measure(enum.IntEnum):
@@ -52,14 +54,12 @@ class Stream:
     start: int
     end: int
     """In the carrier."""
-    wrapped: bool
-    """With zlib's header and trailer."""
+    recipe: Recipe
     stored_start: int
     stored_end: int
     """In the file."""
-    level: int = _USUAL_LEVEL
     kept: bool = False
-    """No level gives the file's bytes, so the skeleton holds them."""
+    """No recipe gives the file's bytes, so the skeleton holds them."""
 
 
 class Inflater:
@@ -82,23 +82,16 @@ class Inflater:
         self._position = end
         return self.carrier.size
 
-    def inflate(self, start: int, end: int, *, wrapped: bool) -> Stream:
+    def inflate(self, start: int, end: int, method: Method) -> Stream:
         """Inflate the stream that begins at `start` and ends by `end`."""
-        first, inflater = self.copy_to(start), zlib.decompressobj(_window_bits(wrapped))
-        try:
-            for block in self.file.blocks(start, end, _SMALL_BLOCK):  # Each gives at most 1,032 times its size.
-                self._position += len(block)
-                data = inflater.decompress(block)
-                self._workspace.expand(len(data), self.file)
-                self.carrier.append(data)
-                if inflater.eof:
-                    break
-        except zlib.error as error:
-            raise MalformedError(f"the compressed data at byte {start:,} is damaged") from error
-        if not inflater.eof and not wrapped:  # Some MAT writers leave out the end. The matrix's size shows a cut.
-            raise MalformedError(f"the compressed data at byte {start:,} is cut short")
-        self._position -= len(inflater.unused_data)
-        self.streams.append(Stream(first, self.carrier.size, wrapped, start, self._position))
+
+        def append(data: bytes) -> None:
+            self._workspace.expand(len(data), self.file)
+            self.carrier.append(data)
+
+        first = self.copy_to(start)
+        self._position = decompress(method, Stretch(self.file, start, end), append)
+        self.streams.append(Stream(first, self.carrier.size, Recipe(method), start, self._position))
         return self.streams[-1]
 
     def place(self, offset: int) -> int:
@@ -115,23 +108,21 @@ class Inflater:
             raise MalformedError(f"the offset at byte {offset:,} points past the end")
         self.fields.append(Field(self.place(offset), width, measure, start, end))
 
-    def find_levels(self) -> None:
-        """Find for each stream a level that gives its very bytes, or else keep them."""
-        for index, stream in enumerate(self.streams):
-            level = next((level for level in _LEVELS if self._replays(replace(stream, level=level))), None)
-            self.streams[index] = replace(stream, level=level or _USUAL_LEVEL, kept=level is None)
-
-    def _replays(self, stream: Stream) -> bool:
-        position = stream.stored_start
-        for block in _deflate(self.carrier, stream):
-            if position + len(block) > stream.stored_end or block != self.file.read(position, len(block)):
-                return False
-            position += len(block)
-        return position == stream.stored_end
+    def replayed_streams(self, most_kept: int) -> list[Stream] | None:
+        """Return the streams, each kept or with the recipe for its very bytes. None if too much would be kept."""
+        streams, hint = [], None
+        for stream in self.streams:
+            stored = Stretch(self.file, stream.stored_start, stream.stored_end)
+            recipe = find_recipe(stream.recipe.method, Stretch(self.carrier, stream.start, stream.end), stored, hint)
+            streams.append(replace(stream, recipe=recipe or stream.recipe, kept=recipe is None))
+            hint, most_kept = recipe or hint, most_kept - (0 if recipe else stored.end - stored.start)
+            if most_kept < 0:
+                return None
+        return streams
 
 
 class DeflatedSource(RecordSource):
-    skeleton_kind = "deflated"
+    """Its recipes are looked for only when they are asked for, since that takes as long as compressing the file."""
 
     def __init__(
         self,
@@ -141,12 +132,28 @@ class DeflatedSource(RecordSource):
         regions: Sequence[Region],
         channels: Sequence[Channel],
         details: Details,
-        fidelity: Literal["bytes", "content"],
+        most_kept: int = _WORTH_KEEPING,
     ) -> None:
         blanks = [blank(field.offset, field.width) for field in inflater.fields]
         super().__init__(workspace, format, [inflater.carrier], [*regions, *blanks], channels, details)
-        self.fidelity = fidelity
-        self._inflater = inflater
+        self._inflater, self._most_kept = inflater, most_kept
+
+    @cached_property
+    def _replayed(self) -> list[Stream] | None:
+        return self._inflater.replayed_streams(self._most_kept)
+
+    @property
+    def streams(self) -> list[Stream]:
+        return self._replayed or self._inflater.streams
+
+    @cached_property
+    def fidelity(self) -> Literal["bytes", "content"]:  # type: ignore[override]
+        return "content" if self._replayed is None else "bytes"
+
+    @cached_property
+    def skeleton_kind(self) -> str:  # type: ignore[override]
+        recipes = {stream.recipe for stream in self.streams}
+        return "deflated" if all(recipe == Recipe(recipe.method, recipe.level) for recipe in recipes) else "replayed"
 
     def _stream(self, lossy: frozenset[int]) -> Iterator[bytes]:
         file, carrier = self._inflater.file, self._inflater.carrier
@@ -155,13 +162,17 @@ class DeflatedSource(RecordSource):
             replace(stream, kept=False)
             if bisect.bisect_left(changing, stream.start) < bisect.bisect_left(changing, stream.end)
             else stream
-            for stream in self._inflater.streams
+            for stream in self.streams
         ]
         writer = FieldWriter()
         writer.unsigned(len(streams))
         position = 0
         for stream in streams:
-            writer.unsigned(stream.start - position, stream.end - stream.start, stream.wrapped, stream.level)
+            writer.unsigned(stream.start - position, stream.end - stream.start)
+            if self.skeleton_kind == "deflated":
+                writer.unsigned(stream.recipe.method, stream.recipe.level)
+            else:
+                stream.recipe.write(writer)
             writer.unsigned(stream.stored_end - stream.stored_start if stream.kept else 0)
             writer.unsigned(carrier.crc32(stream.start, stream.end) if stream.kept else 0)
             position = stream.end
@@ -176,17 +187,20 @@ class DeflatedSource(RecordSource):
             yield from file.blocks(stream.stored_start, stream.stored_end) if stream.kept else ()
 
 
-def rebuild_deflated(
-    parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None
+def _rebuild(
+    read_recipe: Callable[[FieldReader], Recipe],
+    parts: Iterator[bytes],
+    samples: Samples,
+    outputs: Sequence[BinaryIO],
+    scratch: Path | None,
 ) -> None:
-    """The rebuilder of the skeleton kind `deflated`."""
     if len(outputs) != 1:
         raise MalformedError("a deflated skeleton rebuilds one file")
     reader = PartReader(parts)
     with scratch_file(scratch) as file:
         rebuild_carriers(reader, samples, [file])
         carrier = rebuilt_carrier(file)
-        streams, fields = _read_plan(FieldReader(reader.section()), carrier.size)
+        streams, fields = _read_plan(FieldReader(reader.section()), carrier.size, read_recipe)
         assembler = _Assembler(carrier, outputs[0], fields)
         for stream, crc in streams:
             assembler.write_stream(stream, crc, reader)
@@ -194,14 +208,26 @@ def rebuild_deflated(
     reader.finish()
 
 
-def _read_plan(reader: FieldReader, size: int) -> tuple[list[tuple[Stream, int]], list[Field]]:
-    """The streams, each with the CRC of what its kept bytes inflate to, and the fields."""
+def _read_level(reader: FieldReader) -> Recipe:
+    return Recipe(Method(reader.unsigned(Method.ZLIB)), reader.unsigned(9))
+
+
+rebuild_deflated = partial(_rebuild, _read_level)
+rebuild_replayed = partial(_rebuild, Recipe.read)
+
+
+def _read_plan(
+    reader: FieldReader, size: int, read_recipe: Callable[[FieldReader], Recipe]
+) -> tuple[list[tuple[Stream, int]], list[Field]]:
+    """Return the streams, each with the CRC of what its kept bytes inflate to, and the fields."""
     streams, fields, position = [], [], 0
     for _ in range(reader.unsigned(MAX_LANES)):
         start = position + reader.unsigned(size - position)
         position = start + reader.unsigned(size - start)
-        wrapped, level, kept = bool(reader.unsigned(1)), reader.unsigned(9), reader.unsigned()
-        streams.append((Stream(start, position, wrapped, 0, kept, level, kept > 0), reader.unsigned()))
+        recipe, kept = read_recipe(reader), reader.unsigned()
+        if recipe.method > Method.ZLIB:
+            raise MalformedError("a stream is not a deflate stream")
+        streams.append((Stream(start, position, recipe, 0, kept, kept > 0), reader.unsigned()))
     position = 0
     for _ in range(reader.unsigned(MAX_LANES)):
         offset = position + reader.unsigned(size - position)
@@ -236,7 +262,7 @@ class _Assembler:
         if not stream.kept or self._carrier.crc32(stream.start, stream.end) != kept_crc:
             for _ in blocks:  # After a salvage, kept bytes no longer hold the samples that came back.
                 pass
-            blocks = _deflate(self._carrier, stream)
+            blocks = compress(stream.recipe, Stretch(self._carrier, stream.start, stream.end))
         position = write_at(self._output, self._place(stream.start), blocks)
         self._ends.append(stream.end)
         self._shifts.append(position - stream.end)
@@ -266,14 +292,3 @@ class _Assembler:
             write_at(self._output, self._place(start), self._carrier.blocks(start, field.offset))
             start, self._next_field = field.offset + field.width, self._next_field + 1
         write_at(self._output, self._place(start), self._carrier.blocks(start, end))
-
-
-def _window_bits(wrapped: bool) -> int:
-    return zlib.MAX_WBITS if wrapped else -zlib.MAX_WBITS
-
-
-def _deflate(carrier: Carrier, stream: Stream) -> Iterator[bytes]:
-    deflater = zlib.compressobj(stream.level, zlib.DEFLATED, _window_bits(stream.wrapped))
-    for block in carrier.blocks(stream.start, stream.end, BLOCK_BYTES // 16):
-        yield deflater.compress(block)
-    yield deflater.flush()
