@@ -23,7 +23,7 @@ def main() -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     words = [word for word in sys.argv[1:] if word not in _INFO_FLAGS]
-    if sys.argv[1:2] == ["info"] and len(words) == 2 and not words[1].startswith("-"):
+    if sys.argv[1:2] == ["info"] and len(words) == 2 and not words[1].startswith("-") and os.path.lexists(words[1]):
         # People run `info` in loops, and loading the option parser takes longer than all the rest of it.
         from semgz_cli.reports import show_info
 
@@ -31,7 +31,7 @@ def main() -> None:
     else:
         from semgz_cli.app import app
 
-        app(prog_name="semgz")
+        app(prog_name="semgz", windows_expand_args=False)
 
 
 if __name__ == "__main__":

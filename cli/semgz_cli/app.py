@@ -6,8 +6,9 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import semgz
-from semgz_cli import archives, comparing, migration, plotting
+from semgz_cli import archives, comparing, editing, migration, plotting
 from semgz_cli.terminal import ending_cleanly, say
+from semgz_cli.wildcards import expanding_wildcards
 
 
 class _WithoutTypeNames:
@@ -58,8 +59,9 @@ for _command in (
     archives.unpack,
     archives.info,
     archives.verify,
+    editing.edit,
     migration.migrate,
     comparing.compare,
     plotting.plot,
 ):
-    app.command(cls=_Command)(ending_cleanly(_command))
+    app.command(cls=_Command)(ending_cleanly(expanding_wildcards(_command)))

@@ -6,6 +6,10 @@ import errno
 import os
 import re
 import secrets
+import shutil
+import stat
+import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
@@ -13,6 +17,8 @@ from pathlib import Path
 from typing import BinaryIO, ParamSpec, TypeAlias, TypeVar
 
 from semgz.base.errors import SemgzError, UsageError
+from semgz.base.long_paths import long_path, without_prefix
+from semgz.base.many_files import MOST_OPEN, open_many
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -25,18 +31,22 @@ _REMEDIES = {
     errno.EDQUOT: "free some space, or write to another disk",
     errno.EFBIG: "write to a disk that takes larger files",
     errno.ENOENT: "check the path",
-    errno.EACCES: "check its permissions",
+    errno.EACCES: "close any program that has it open, or " * (sys.platform == "win32") + "check its permissions",
     errno.EROFS: "write to another folder",
     errno.ENAMETOOLONG: "choose a shorter name",
     errno.EISDIR: "name a file",
 }
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
+"""Seconds between tries at a file that another program has open."""
+_FAT_TICK_SECONDS = 2
 
 
 def describe_os_error(error: OSError, path: PathLike) -> str:
     """Return a one-line message for a failed system call on `path`."""
     reason = error.strerror or str(error)
     remedy = _REMEDIES.get(error.errno or 0)
-    return f"{os.fspath(path)}: {reason[:1].lower()}{reason[1:]}" + (f"; {remedy}" if remedy else "")
+    return f"{without_prefix(path)}: {reason[:1].lower()}{reason[1:]}" + (f"; {remedy}" if remedy else "")
 
 
 @contextmanager
@@ -62,6 +72,9 @@ def naming_os_errors(verb: Callable[_Arguments, _Result]) -> Callable[_Arguments
             if error.filename is None:
                 raise
             raise SemgzError(describe_os_error(error, str(error.filename))) from error
+        except SemgzError as error:
+            error.args = tuple(map(without_prefix, error.args))
+            raise
 
     return run
 
@@ -69,7 +82,7 @@ def naming_os_errors(verb: Callable[_Arguments, _Result]) -> Callable[_Arguments
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path) or path == "-":
         raise UsageError(f"{path!r} is not a path; semgz reads and writes files by name, not pipes")
-    return Path(path)
+    return long_path(Path(path))
 
 
 def partial_name() -> str:
@@ -97,21 +110,21 @@ def atomic_files(paths: Sequence[Path], force: bool) -> Iterator[list[BinaryIO]]
         for path in paths:
             refuse_existing(path, force)
         partials = [path.with_name(partial_name()) for path in paths]
-        files: list[BinaryIO] = []
         for partial in partials:
             stack.callback(_remove, partial)
-            files.append(_nameless_file(partial.parent) or partial.open("x+b"))
-            stack.callback(_close, files[-1])
+        if len(paths) > MOST_OPEN:
+            files = stack.enter_context(open_many(partials, "x+b"))
+        else:
+            files = [stack.enter_context(_new_file(partial)) for partial in partials]
         yield files
-        for file in files:
-            file.flush()
-            os.fsync(file.fileno())
-        for file, partial, path in zip(files, partials, paths, strict=True):
+        for file, partial in zip(files, partials, strict=True):
+            sync_file(file)
             if file.name != str(partial):
                 _name_file(file, partial)
             file.close()
+        for partial, path in zip(partials, paths, strict=True):
             _publish(partial, path, force)
-        for folder in {path.parent for path in paths}:
+        for folder in {path.parent for path in paths if not is_partial_name(path.parent.name)}:
             sync_folder(folder)
 
 
@@ -119,6 +132,16 @@ def atomic_files(paths: Sequence[Path], force: bool) -> Iterator[list[BinaryIO]]
 def atomic_file(path: Path, force: bool) -> Iterator[BinaryIO]:
     with atomic_files([path], force) as (file,):
         yield file
+
+
+@contextmanager
+def _new_file(partial: Path) -> Iterator[BinaryIO]:
+    file = _nameless_file(partial.parent) or partial.open("x+b")
+    try:
+        yield file
+    finally:
+        with suppress(OSError):  # On a full disk closing fails too, and would hide the first error.
+            file.close()
 
 
 def _nameless_file(folder: Path) -> BinaryIO | None:
@@ -138,8 +161,14 @@ def _nameless_file(folder: Path) -> BinaryIO | None:
 
 
 def _name_file(file: BinaryIO, path: Path) -> None:
-    # Naming a folder's descriptor makes Python call `linkat`, which alone can follow the link in /proc.
-    os.link(file.name, path, src_dir_fd=file.fileno(), follow_symlinks=True)
+    try:
+        # Naming a folder's descriptor makes Python call `linkat`, which alone can follow the link in /proc.
+        os.link(file.name, path, src_dir_fd=file.fileno(), follow_symlinks=True)
+    except OSError:  # The file system has no hard links.
+        file.seek(0)
+        with path.open("xb") as copy:
+            shutil.copyfileobj(file, copy)
+            sync_file(copy)
 
 
 def _publish(partial: Path, path: Path, force: bool) -> None:
@@ -147,38 +176,92 @@ def _publish(partial: Path, path: Path, force: bool) -> None:
         try:
             os.link(partial, path)  # Unlike a rename, this fails if the name was taken meanwhile.
             return
-        except OSError:  # The name is taken, or the file system has no links.
+        except OSError:  # The name is taken, or the file system has no hard links.
             refuse_existing(path, force)
-    partial.replace(path)
-
-
-def _close(file: BinaryIO) -> None:
-    with suppress(OSError):  # On a full disk closing fails too, and would hide the first error.
-        file.close()
+    move_file(partial, path)
 
 
 def _remove(path: Path) -> None:
     with suppress(OSError):
-        path.unlink()
+        remove_file(path)
+
+
+def move_file(source: Path, target: Path) -> None:
+    """Rename a file, over any that is at `target`."""
+    _insisting(lambda: source.replace(target), target)
+
+
+def remove_file(path: Path) -> None:
+    _insisting(path.unlink, path)
+
+
+def _insisting(step: Callable[[], object], doomed: Path) -> None:
+    """Run a step that does away with a file.
+
+    Windows refuses while the file is read-only, or while any program has it open, as a virus scanner has each new one.
+    """
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            step()
+            return
+        if doomed.is_dir():
+            break
+        with suppress(OSError):
+            doomed.chmod(stat.S_IWRITE)
+        time.sleep(pause)
+    step()
+
+
+def sync_file(file: BinaryIO) -> None:
+    """Return once all that was written to a file is on the disk."""
+    file.flush()
+    _sync(file.fileno())
 
 
 def sync_folder(folder: Path) -> None:
     with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _sync(descriptor)
         finally:
             os.close(descriptor)
 
 
+def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # Its `fsync` leaves the data in the drive's cache.
+        import fcntl
+
+        with suppress(OSError):  # Not every file system takes this request.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
+
+
+def settled_status(path: Path) -> os.stat_result:
+    """Return a file's status, at a moment from which any write to it will change its time.
+
+    FAT keeps times to two seconds, so there a file that was written just now has to be waited for.
+    """
+    status = path.stat()
+    age = time.time() - status.st_mtime
+    if status.st_mtime_ns % (_FAT_TICK_SECONDS * 10**9) or abs(age) >= _FAT_TICK_SECONDS:
+        return status
+    time.sleep(_FAT_TICK_SECONDS - age)
+    return path.stat()
+
+
 def fingerprints(paths: Sequence[Path]) -> list[tuple[int, ...] | None]:
-    """Return something of each file that changes when it is written to."""
+    """Return something of each file that changes when it is written to. Some shares make up inode numbers anew."""
 
     def fingerprint(path: Path) -> tuple[int, ...] | None:
         try:
-            status = path.stat()
+            status = settled_status(path)
         except OSError:
             return None
-        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     return list(map(fingerprint, paths))

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from semgz.base.errors import SemgzError
 from semgz.base.files import PARTIAL_SUFFIX
+from semgz.base.long_paths import long_path, real_path, without_prefix
 from semgz.base.scratch import scratch_folder
 
 RENAMED = "is restored under this name, as the file system cannot hold"
@@ -55,7 +56,7 @@ class SafeNames:
             if chosen != name and self._warn:
                 rivals = self._taken.get(folded(start + name))
                 rival = f" beside {rivals[0]!r}" if rivals else ""
-                self._warn(f"{self._folder / (start + chosen)}: {RENAMED} {name!r}{rival}")
+                self._warn(f"{without_prefix(self._folder / (start + chosen))}: {RENAMED} {name!r}{rival}")
         return self._places[path]
 
     def _keep(self, path: str) -> bool:
@@ -78,6 +79,13 @@ class SafeNames:
             return False
         self._taken[key] = (*rivals, place)
         return True
+
+
+def located(root: Path, stored: str) -> Path:
+    """Return where a stored path lies below `root`. On Windows, no name in it can stand for a drive or a device."""
+    if sys.platform == "win32":
+        stored = "/".join(name if name == "." else escaped(name) for name in stored.split("/"))
+    return long_path(root / stored)
 
 
 def can_hold(folder: Path, name: str) -> bool:
@@ -136,7 +144,7 @@ def same_file(first: Path, second: Path) -> bool:
         statuses = first.stat(), second.stat()
         if statuses[0].st_ino and os.path.samestat(*statuses):
             return True
-        first, second = (Path(os.path.realpath(path)) for path in (first, second))
+        first, second = real_path(first), real_path(second)
         if folded(str(first)) != folded(str(second)):
             return False
         # Two spellings of a name mean two files only if their folder lists both.

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import shutil
+import stat
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +14,7 @@ from typing import Any, BinaryIO, cast
 
 from semgz.base.errors import SemgzError
 from semgz.base.files import PARTIAL_SUFFIX, describe_os_error, os_errors, partial_name
+from semgz.base.long_paths import extended, long_path
 
 _MOST_IN_MEMORY = 8 << 20
 _REMOVAL_TRIES = 3
@@ -66,9 +69,10 @@ class _ScratchFile(tempfile.SpooledTemporaryFile[bytes]):
 def new_scratch_folder(parent: Path | None = None) -> Path:
     """Make a hidden folder in `parent`, or in the system's temporary folder. The caller discards it."""
     parent = parent or Path(tempfile.gettempdir())
-    folder = parent / partial_name()
+    folder = long_path(parent / partial_name())
     with os_errors(parent):
-        folder.mkdir(0o700)
+        # On Windows, files that are moved out of a private folder stay private, even on a share.
+        folder.mkdir(0o777 if sys.platform == "win32" else 0o700)
     return folder
 
 
@@ -84,7 +88,16 @@ def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
 
 def discard(path: Path) -> None:
     """Remove a partial file or folder, even if a worker is still adding to it."""
+    path = extended(path)
     with suppress(OSError):
         path.unlink()
     for _ in range(_REMOVAL_TRIES):
         shutil.rmtree(path, ignore_errors=True)
+        if not os.path.lexists(path):
+            return
+        if sys.platform == "win32":  # It removes no file that is read-only.
+            with suppress(OSError):
+                for file in (path, *path.rglob("*")):
+                    if not file.is_symlink():
+                        file.chmod(stat.S_IWRITE)
+                path.unlink()

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path, PurePath
 
 from semgz.base.errors import ArchiveError, SemgzError, UsageError
-from semgz.base.files import PathLike
+from semgz.base.files import PathLike, as_path
+from semgz.base.long_paths import long_path, real_path
+from semgz.base.names import SafeNames, same_file
 from semgz.container.reader import ArchiveReader
 from semgz.container.schema import SUFFIX
 from semgz.model.channels import channel_sets
@@ -15,28 +18,33 @@ from semgz.model.channels import channel_sets
 
 def names_folder(target: PathLike | None, reader: ArchiveReader | None) -> bool:
     """Say whether a target means a folder. A new name with no extension does, unless the source had none either."""
-    if target is None or Path(target).is_dir() or os.fspath(target).endswith(("/", os.sep)):
+    if target is None or as_path(target).is_dir() or os.fspath(target).endswith(("/", os.sep)):
         return True
     bare_source = reader is not None and reader.origin is not None and not PurePath(reader.origin.files[0].name).suffix
-    return not Path(target).suffix and not Path(target).exists() and not bare_source
+    return not Path(target).suffix and not as_path(target).exists() and not bare_source
 
 
 def output_paths(
     reader: ArchiveReader, archive: Path, target: PathLike | None, restorable: bool, warn: Callable[[str], None]
 ) -> tuple[list[Path], bool]:
-    """Return the files to write, and whether they are the source's own or a conversion."""
+    """Return the files to write, and whether they are the source's own or a conversion.
+
+    A stored name that the file system cannot hold gives way to a safe one, with a warning.
+    """
     names = [file.name for file in reader.origin.files] if reader.origin and restorable else []
     if names_folder(target, reader):
         folder = archive.parent if target is None else Path(target)
         if names:
-            return [folder / name for name in names], True
+            safe = SafeNames(folder, names, warn)
+            return [long_path(folder / safe.place(name)) for name in names], True
         stem, suffix = archive.name.removesuffix(SUFFIX), ".npy" if len(channel_sets(reader.channels)) == 1 else ".h5"
-        return [folder / (stem.removesuffix(suffix) + suffix)], False
+        return [long_path(folder / (stem.removesuffix(suffix) + suffix))], False
     assert target is not None
     file = Path(target)
     if names and file.suffix.lower() == PurePath(names[0]).suffix.lower():
-        return [file, *(file.parent / name for name in names[1:])], True
-    return [file], False
+        safe = SafeNames(file.parent, [file.name] * (len(names) > 1), warn)
+        return [long_path(path) for path in (file, *(file.parent / safe.place(name) for name in names[1:]))], True
+    return [long_path(file)], False
 
 
 def prepare_folders(archive: Path, paths: list[Path], *, make: bool) -> None:
@@ -46,9 +54,10 @@ def prepare_folders(archive: Path, paths: list[Path], *, make: bool) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     elif not folder.is_dir():
         raise SemgzError(f"{paths[0]}: its folder does not exist; create it, or name another output")
+    counts, real_folder = Counter(paths), real_path(folder)
     for path in paths:
-        if (path.exists() and path.samefile(archive)) or paths.count(path) > 1:
+        if same_file(path, archive) or counts[path] > 1:
             raise UsageError(f"{path}: is the archive itself, or another of its files; name another output")
-        if not path.parent.resolve().is_relative_to(folder.resolve()):
+        if not real_path(path.parent).is_relative_to(real_folder):
             raise ArchiveError(f"{path}: a link leads out of {folder}; unpack into another folder", "unsafe", path.name)
         path.parent.mkdir(parents=True, exist_ok=True)
