@@ -135,4 +135,6 @@ def _summarise(result: semgz.Migration) -> None:
         change = f"{size(saved)} saved ({saved / result.source_bytes:.0%})" if saved > 0 else "nothing saved"
         say(f"  {size(result.source_bytes)} -> {size(result.stored_bytes)}, {change}")
         say(f"  catalogue: {result.catalogue}")
+    if result.mostly_overhead:
+        say("  most of these archives are mostly overhead; `semgz pack FOLDER` puts all in one that is far smaller")
     say(f"  {counted(len(result.warnings), 'warning')}, {counted(len(result.failures), 'failure')}")

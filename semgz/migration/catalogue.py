@@ -17,7 +17,7 @@ CATALOGUE_NAME = "semgz-catalogue.csv"
 _COLUMNS = (
     *("path", "status", "sha256", "format", "channels", "rate_hz", "duration_s", "source_bytes", "stored_bytes"),
     *("worst_prd", "fidelity", "modified", "in_source", "stored_as", "channel_names", "lossy_channels"),
-    *("options", "note"),
+    *("options", "note", "worst_band_prd", "worst_second"),
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -57,6 +57,8 @@ def _row(entry: Entry, stored_bytes: int) -> dict[str, object]:
             "lossy_channels": "; ".join(entry.lossy_channels),
             "options": entry.options,
         }
+        if entry.worst_second or not entry.is_lossy:  # Not every lossy archive records them.
+            row |= {"worst_band_prd": entry.worst_band_prd, "worst_second": entry.worst_second}
     return row
 
 

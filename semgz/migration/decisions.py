@@ -28,15 +28,23 @@ class Reason:
 
 
 SMALL_TABLE = Reason("a small table")
+NO_SMALLER = Reason("an archive would be no smaller, and would not restore its very bytes")
+_ARCHIVE = Reason("an archive already")
+_SIDECAR = Reason("a sidecar")
 FILES_ELSEWHERE = Reason("its signal files are links, or another record's")
 
 
 def reason_by_name(files: Sequence[Path]) -> Reason | None:
     """Return why a source's files are copied without being opened, if they are."""
     if is_archive(files[0]):
-        return Reason("an archive already")
+        return _ARCHIVE
     # A header that takes other files along is a recording, whatever it is called.
-    return Reason("a sidecar") if len(files) == 1 and sidecars.is_sidecar_name(files[0].as_posix()) else None
+    return _SIDECAR if len(files) == 1 and sidecars.is_sidecar_name(files[0].as_posix()) else None
+
+
+def may_be_read_now(note: str) -> bool:
+    """Say whether a file that an earlier release copied for this reason is worth another try."""
+    return note not in (SMALL_TABLE.note, _ARCHIVE.note, _SIDECAR.note)
 
 
 def reason_for(error: Exception) -> Reason:
@@ -60,7 +68,14 @@ def reason_by_content(source: Source, files: Sequence[Path], size: int, overhead
     if set(source.files) != set(files):
         return FILES_ELSEWHERE
     lengths = [channel.n_samples for channel in source.channels]
-    return SMALL_TABLE if sidecars.is_small_table(source.format, lengths, size, overhead) else None
+    return reason_by_size(source.format, source.fidelity, lengths, size, overhead)
+
+
+def reason_by_size(format: str, fidelity: str, lengths: Sequence[int], size: int, packed_size: int) -> Reason | None:
+    """Return why a source of `size` bytes is better off as a copy than packed exactly in `packed_size`, if it is."""
+    if sidecars.is_small_table(format, lengths, size, packed_size):
+        return SMALL_TABLE
+    return NO_SMALLER if fidelity == "content" and packed_size >= size else None
 
 
 def choose_coding(source: Source, settings: Settings) -> tuple[Coding, list[str]]:

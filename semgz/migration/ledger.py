@@ -6,17 +6,22 @@ import json
 import os
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
-from pathlib import Path, PurePath
+from dataclasses import dataclass, field, fields, replace
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
-from semgz.base.errors import ArchiveError
-from semgz.base.files import atomic_file, os_errors
+from semgz.base.errors import ArchiveError, SemgzError
+from semgz.base.files import atomic_files, os_errors
+from semgz.base.long_paths import long_path
+from semgz.base.names import located
 
 LEDGER_NAME = "semgz-ledger.txt"
+SPARE_NAME = "semgz-ledger.bak"
+"""A second copy of the ledger, which stands in where the first is damaged."""
 ROOT = "."
 
-_FORMAT, _VERSION = "semgz-ledger", [1, 0]
+_FORMAT, _VERSION = "semgz-ledger", [1, 1]
 _MAX_LINE_BYTES = 64 << 20
 _MAX_INTEGER = 1 << 96
 _STORED_KINDS = ("folder", "packed", "copied")
@@ -35,7 +40,7 @@ class Entry:
     sha256: str = ""
     link: str = ""
     stored: str = ""
-    """Its path in the target. The files of one WFDB record share an archive."""
+    """Its path in the target. The files of one source share an archive."""
     member: str = ""
     """Its name in that archive."""
     stored_size: int = 0
@@ -55,6 +60,8 @@ class Entry:
     rate: float = 0.0
     duration: float = 0.0
     worst_prd: float = 0.0
+    worst_band_prd: float = 0.0
+    worst_second: float = 0.0
 
     @property
     def has_file(self) -> bool:
@@ -77,29 +84,96 @@ class Ledger:
     damaged_lines: list[int] = field(default_factory=list)
     superseded: list[Entry] = field(default_factory=list)
     """Entries that later lines replaced. A killed run may have left their files behind."""
+    version: Any = None
+    count: Any = None
+    """How many entries its last line says that it has."""
+    mended: str = ""
+    """The name of the copy that is missing or damaged, if the other one made up for it."""
+
+    @property
+    def is_older(self) -> bool:
+        """Whether a release that read fewer formats wrote it last."""
+        return self.version == [1, 0]
+
+    @property
+    def has_spare_name(self) -> bool:
+        """Whether a file of the source is stored under the second copy's name, as it may be in an older folder."""
+        return any(entry.stored == SPARE_NAME for entry in self.entries.values())
 
 
 def read_ledger(folder: Path) -> Ledger:
-    """Whatever is sound in a folder's ledger, which may come from anyone."""
-    path, ledger, number = folder / LEDGER_NAME, Ledger(), 0
-    with os_errors(path), path.open("rb") as file:
-        while line := file.readline(_MAX_LINE_BYTES):
-            number += 1
-            try:
-                _apply(_decode(line), ledger, path)
-            except (ValueError, RecursionError):
-                if line.endswith(b"\n") or number == 1:  # A kill may cut the last line short.
-                    ledger.damaged_lines.append(number)
+    """Return whatever is sound in a folder's ledger and its second copy. They may come from anyone."""
+    failure, first = None, Ledger()
+    try:
+        first = _read_copy(long_path(folder / LEDGER_NAME))
+    except ArchiveError:
+        raise
+    except SemgzError as error:
+        failure = error
+    spare = None if first.has_spare_name else read_spare(folder)
+    if spare is None or not spare.entries:
+        if failure:
+            raise failure
+        return first if spare is None or spare.source else replace(first, mended=SPARE_NAME)
+    # Release 1.0 writes only the first copy, so the second may be out of date. Then the two disagree.
+    agree = all(spare.entries.get(path, entry) == entry for path, entry in first.entries.items())
+    merged = spare.entries | first.entries
+    cut_short = agree and spare.finished and not first.finished and len(merged) > len(first.entries)
+    if first.source and not first.damaged_lines and not cut_short:
+        return replace(first, mended=SPARE_NAME * bool(spare.damaged_lines))
+    sound = not spare.damaged_lines and len(merged) == len(spare.entries) and first.count in (None, len(merged))
+    complete = agree and (sound or len(merged) == (first.count or spare.count))
+    return replace(
+        spare,
+        source=first.source or spare.source,
+        entries=merged,
+        finished=first.finished or spare.finished,
+        damaged_lines=[] if complete else first.damaged_lines or [1],
+        mended=LEDGER_NAME * complete,
+    )
+
+
+def read_spare(folder: Path) -> Ledger | None:
+    """Return what is sound in the second copy, or None if there is none."""
+    path = long_path(folder / SPARE_NAME)
+    try:
+        return _read_copy(path) if os.path.lexists(path) else None
+    except SemgzError:
+        return Ledger()
+
+
+def _read_copy(path: Path) -> Ledger:
+    ledger, number = Ledger(), 0
+    with os_errors(path):
+        if path.exists() and not path.is_file():
+            raise SemgzError(f"{path}: is not a regular file")
+        with path.open("rb") as file:
+            while line := file.readline(_MAX_LINE_BYTES):
+                number += 1
+                try:
+                    _apply(_decode(line), ledger, path)
+                except (ValueError, RecursionError):
+                    if line.endswith(b"\n") or number == 1:  # A kill may cut the last line short.
+                        ledger.damaged_lines.append(number)
     return ledger
 
 
-def write_ledger(folder: Path, source: str, entries: Iterable[Entry], *, finished: bool) -> None:
+def write_ledger(folder: Path, source: str, entries: Iterable[Entry], *, finished: bool) -> list[Path]:
+    """Write both copies anew, and return their paths."""
     ordered = sorted(entries, key=lambda entry: entry.path)
-    with atomic_file(folder / LEDGER_NAME, force=True) as file:
-        file.write(_encode({"format": _FORMAT, "version": _VERSION, "source": source}))
-        file.writelines(entries_line([entry]) for entry in ordered)
-        if finished:
-            file.write(_encode({"finished": len(ordered)}))
+    names = [LEDGER_NAME] if any(entry.stored == SPARE_NAME for entry in ordered) else [LEDGER_NAME, SPARE_NAME]
+    paths = [long_path(folder / name) for name in names]
+    lines = chain(
+        [_encode({"format": _FORMAT, "version": _VERSION, "source": source})],
+        (entries_line([entry]) for entry in ordered),
+        [_encode({"finished": len(ordered)})] * finished,
+    )
+    # In this order, a kill between the two never leaves the second alone saying that the migration has finished.
+    with atomic_files(paths if finished or not paths[-1].exists() else paths[::-1], force=True) as files:
+        for line in lines:
+            for file in files:
+                file.write(line)
+    return paths
 
 
 def entries_line(entries: Iterable[Entry], staged: str | None = None) -> bytes:
@@ -128,17 +202,17 @@ def _apply(record: dict[str, Any], ledger: Ledger, path: Path) -> None:
         version = record.get("version")
         if not isinstance(version, list) or version[:1] != _VERSION[:1]:
             raise ArchiveError(f"{path}: is in a newer format; upgrade semgz", "unsupported-version", LEDGER_NAME)
-        ledger.source = str(record.get("source", ""))
+        ledger.source, ledger.version = str(record.get("source", "")), version
     elif "finished" in record:
-        ledger.finished = True
+        ledger.finished, ledger.count = True, record["finished"]
         if record["finished"] != len(ledger.entries) and not ledger.damaged_lines:
             raise ValueError
     elif "entries" in record:
         staged = record.get("staged")
-        if not isinstance(record["entries"], list) or not (staged is None or _stays_inside(staged)):
+        if not isinstance(record["entries"], list) or not (staged is None or stays_inside(staged)):
             raise ValueError
-        entries, ledger.finished = list(map(_entry, record["entries"])), False
-        if staged is None or not os.path.lexists(path.parent / staged):
+        entries, ledger.finished, ledger.count = list(map(_entry, record["entries"])), False, None
+        if staged is None or not os.path.lexists(located(path.parent, staged)):
             ledger.superseded += [ledger.entries[entry.path] for entry in entries if entry.path in ledger.entries]
             ledger.entries.update((entry.path, entry) for entry in entries)
 
@@ -148,8 +222,8 @@ def _entry(record: Any) -> Entry:
         raise ValueError
     entry = Entry(**{name: _typed(record.get(name, default), default) for name, default in _DEFAULTS.items()})
     is_root = (entry.path, entry.kind, entry.stored) == (ROOT, "folder", ROOT)
-    stored_soundly = _stays_inside(entry.stored) if entry.kind in _STORED_KINDS else not entry.stored
-    if not is_root and not (entry.kind in _KINDS and _stays_inside(entry.path) and stored_soundly):
+    stored_soundly = stays_inside(entry.stored) if entry.kind in _STORED_KINDS else not entry.stored
+    if not is_root and not (entry.kind in _KINDS and stays_inside(entry.path) and stored_soundly):
         raise ValueError
     if b"\0" in os.fsencode(entry.link):
         raise ValueError
@@ -166,8 +240,6 @@ def _typed(value: Any, default: Any) -> Any:
     return value
 
 
-def _stays_inside(path: Any) -> bool:
-    if not isinstance(path, str) or b"\0" in os.fsencode(path):
-        return False
-    parts = tuple(path.split("/"))
-    return ".." not in parts and PurePath(path).parts == parts and not PurePath(path).anchor
+def stays_inside(path: Any) -> bool:
+    """Say whether a stored path is relative and plain. `base/names.py` guards against what Windows misreads."""
+    return isinstance(path, str) and b"\0" not in os.fsencode(path) and not {"", ".", ".."} & set(path.split("/"))

@@ -1,7 +1,12 @@
-"""Locks that the system frees when their holder dies."""
+"""Locks that the system frees when their holder dies.
+
+filelock's would not do: it leaves its file in the target, raises on a share that answers "no locks available", and
+on one that also makes up inode numbers it is never granted.
+"""
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 from collections.abc import Iterator
@@ -13,17 +18,25 @@ from semgz.base.files import os_errors
 
 LOCK_NAME = ".semgz-lock"
 
+_HELD = (errno.EAGAIN, errno.EACCES)
+_REMOVED = b"removed"
+"""Written to a lock file once it has lost its name, for whoever opened it just before."""
+_TRIES = 10
+
 
 def try_lock(descriptor: int) -> bool | None:
-    """Lock a file until it is closed. False if it is locked already, and None where there are no locks."""
-    if sys.platform == "win32":
-        return None
-    import fcntl
-
+    """Lock a file until it is closed. Return False if it is locked already, and None where there are no locks."""
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
-        return False if isinstance(error, BlockingIOError) else None
+        return False if error.errno in _HELD else None
     return True
 
 
@@ -32,35 +45,36 @@ def only_writer(folder: Path) -> Iterator[None]:
     """Keep other migrations out of a folder. Without locks, the lock file's presence does that."""
     path = folder / LOCK_NAME
     with os_errors(folder):
-        while (descriptor := _take(path)) is None:
-            pass
+        descriptor = _take(path)
     try:
         yield
     finally:
         with suppress(OSError):
             path.unlink()
+            os.write(descriptor, _REMOVED)
         os.close(descriptor)
-        if sys.platform == "win32":  # It removes no file that is open.
-            path.unlink(missing_ok=True)
+        if sys.platform == "win32":  # It removes no file that is open, so none that the next holder has either.
+            with suppress(OSError):
+                path.unlink()
 
 
-def _take(path: Path) -> int | None:
-    """None if the last holder removed the file meanwhile."""
-    flags = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0)
-    try:
-        descriptor, created = os.open(path, flags | os.O_CREAT | os.O_EXCL, 0o666), True
-    except FileExistsError:
+def _take(path: Path) -> int:
+    """Open and lock the lock file. The last holder may remove it at any moment, and then it is tried anew."""
+    flags, locked = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0), None
+    for _ in range(_TRIES):
         try:
-            descriptor, created = os.open(path, flags), False
-        except FileNotFoundError:
-            return None
-    locked = try_lock(descriptor)
-    if locked is False or (locked is None and not created):
-        os.close(descriptor)
-        remedy = "wait for it to end" + (f", or delete {path.name} if none is running" if locked is None else "")
-        raise SemgzError(f"{path.parent}: another migration is writing here; {remedy}")
-    with suppress(FileNotFoundError):
-        if os.path.samestat(os.fstat(descriptor), path.stat()):
+            descriptor, created = os.open(path, flags | os.O_CREAT | os.O_EXCL, 0o666), True
+        except FileExistsError:
+            try:
+                descriptor, created = os.open(path, flags), False
+            except FileNotFoundError:
+                continue
+        locked = try_lock(descriptor)
+        granted = locked or (locked is None and created)
+        if granted and os.read(descriptor, len(_REMOVED)) != _REMOVED:
             return descriptor
-    os.close(descriptor)
-    return None
+        os.close(descriptor)
+        if not granted:
+            break
+    remedy = "wait for it to end" + f", or delete {path.name} if none is running" * (locked is not False)
+    raise SemgzError(f"{path.parent}: another migration is writing here; {remedy}")

@@ -1,6 +1,5 @@
 """Migrating a folder: scan it, plan, run the jobs, and commit each result as it comes."""
 
-import os
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from numpy.typing import DTypeLike
 from semgz.base.arguments import check_count
 from semgz.base.errors import SemgzError, SourceError, UsageError
 from semgz.base.files import PARTIAL_SUFFIX, PathLike, as_path, describe_os_error, naming_os_errors, os_errors
+from semgz.base.long_paths import real_path, without_prefix
 from semgz.base.names import same_file
 from semgz.base.progress import Progress, no_progress
 from semgz.base.public import public
@@ -29,6 +29,13 @@ from semgz.model.channels import Selection
 from semgz.pipeline.options import Coding
 from semgz.reading.labels import Labels, Names, Units
 from semgz.reading.sources import read_options
+
+_BAND_ADVICE = "`local_prd="
+"""It marks the warning that a plain bound has left a large error in the EMG band."""
+_FIXED_BYTES, _FIXED_BYTES_A_CHANNEL = 2200, 60
+_LISTING_BYTES = 1000
+"""About what an archive adds to the ledger's copies and the catalogue."""
+_FEWEST_FOR_ADVICE = 10
 
 
 @public
@@ -57,6 +64,8 @@ class Migration:
     warnings: tuple[str, ...]
     failures: tuple[str, ...]
     """A message for each file or folder that the target lacks, or has only in an earlier state."""
+    mostly_overhead: bool = False
+    """Whether most archives are so small that their fixed cost is most of them. `pack` suits such a folder better."""
 
     @property
     def ok(self) -> bool:
@@ -142,7 +151,7 @@ def migrate(
         reconcile(source, target.entries, found.entries, found.warnings)
         plan = make_plan(source, found, target, settings, force)
         check_channels(source, plan, target.entries.values(), settings, pool)
-        staging = None if dry_run else stack.enter_context(target.writing(str(source), found.entries))
+        staging = None if dry_run else stack.enter_context(target.writing(without_prefix(source), found.entries))
         total = sum(job.size for job in plan.jobs)
         shares = (threads or pools.thread_share(job.size, total, 1 if scheduler else cores) for job in plan.jobs)
         run = _Run(target, staging, found.warnings, {"packed": [], "copied": [], "unchanged": plan.unchanged})
@@ -159,6 +168,8 @@ class _Run:
     failures: list[str] = field(default_factory=list)
     degraded: list[str] = field(default_factory=list)
     """Files that the target held exactly, and now holds with loss."""
+    distorted: list[str] = field(default_factory=list)
+    """Files whose error in the EMG band is far above their PRD."""
 
     def work(self, jobs: list[Migrate], pool: pools.Pool, progress: Progress) -> None:
         done, total = 0, len(jobs)
@@ -188,12 +199,14 @@ class _Run:
                 for entry in piece.entries:
                     self.paths["unchanged" if outcome.unchanged else entry.kind].append(entry.path)
                 self.degraded += [entry.path for entry in piece.entries if entry.is_lossy and entry.path in exact]
-            self.warnings += outcome.warnings
+            others = [warning for warning in outcome.warnings if not _tells_of_band(warning, job)]
+            self.warnings += others
+            self.distorted += [job.files[0].path] * (len(others) < len(outcome.warnings))
         except OSError as cause:
             error = f"{job.path}: cannot be put in {describe_os_error(cause, self.target.folder)}"
         if error:
             self.failures.append(error)
-            entries.update((file.path, replace(entries[file.path], error=error)) for file in job.files)
+            entries.update((file.path, replace(entries[file.path], error=without_prefix(error))) for file in job.files)
 
     def result(self, source: Path, found: dict[str, Entry]) -> Migration:
         held = [entry for entry in self.target.entries.values() if entry.has_file]
@@ -203,10 +216,16 @@ class _Run:
                 f"{self.target.folder}: lossy archives {'would replace' if dry_run else 'have replaced'} the exact "
                 f"ones of {len(self.degraded):,} of its files; to have both, migrate into a folder for each"
             )
+        if self.distorted:
+            self.warnings.append(
+                f"{self.target.folder}: in {len(self.distorted):,} of its files, such as {min(self.distorted)}, the "
+                "error in the EMG band is far above the PRD; the catalogue shows it, and `local_prd=` bounds it"
+            )
+        failures = [*self.failures, *(entry.error for entry in found.values() if entry.error)]
         return Migration(
-            source=str(source),
-            target=str(self.target.folder),
-            catalogue=None if dry_run else str(self.target.folder / CATALOGUE_NAME),
+            source=without_prefix(source),
+            target=without_prefix(self.target.folder),
+            catalogue=None if dry_run else without_prefix(self.target.folder / CATALOGUE_NAME),
             dry_run=dry_run,
             packed=tuple(sorted(self.paths["packed"])),
             copied=tuple(sorted(self.paths["copied"])),
@@ -215,14 +234,30 @@ class _Run:
             lossy=tuple(sorted(entry.path for entry in held if entry.is_lossy)),
             source_bytes=sum(entry.size for entry in held),
             stored_bytes=None if dry_run else self.target.size(),
-            warnings=tuple(sorted(self.warnings)),
-            failures=tuple(sorted([*self.failures, *(entry.error for entry in found.values() if entry.error)])),
+            warnings=tuple(sorted(map(without_prefix, self.warnings))),
+            failures=tuple(sorted(map(without_prefix, failures))),
+            mostly_overhead=not dry_run and _mostly_overhead(held),
         )
+
+
+def _tells_of_band(warning: str, job: Migrate) -> bool:
+    """Under `local_prd` itself, a warning that names it is about something else."""
+    return _BAND_ADVICE in warning and not job.settings.coding.local_prd
+
+
+def _mostly_overhead(entries: list[Entry]) -> bool:
+    def is_tiny(entry: Entry) -> bool:
+        fixed = _FIXED_BYTES + _FIXED_BYTES_A_CHANNEL * len(entry.channels)
+        return fixed + _LISTING_BYTES > entry.stored_size - fixed
+
+    archives = {entry.stored: entry for entry in entries if entry.kind == "packed"}.values()
+    count = sum(map(is_tiny, archives))
+    return count >= _FEWEST_FOR_ADVICE and 2 * count > len(archives)
 
 
 def _folders(source: Path, target: Path) -> tuple[Path, Path]:
     """Both as absolute paths, which mean the same to every worker."""
-    real_source, real_target = Path(os.path.realpath(source)), Path(os.path.realpath(target))
+    real_source, real_target = real_path(source), real_path(target)
     with os_errors(source, SourceError):
         if not source.is_dir():
             remedy = "use `semgz.pack` for one file" if source.exists() else "check the path"

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from semgz.base.errors import SemgzError, SourceError, TargetError
-from semgz.base.files import os_errors
+from semgz.base.files import os_errors, remove_file, settled_status
 from semgz.base.hashing import sha256
+from semgz.base.long_paths import without_prefix
 from semgz.migration import decisions, sidecars
 from semgz.migration.decisions import Reason
 from semgz.migration.ledger import Entry
@@ -95,12 +97,15 @@ class Migrate:
             if self._now() != before:
                 raise SourceError(f"{self.path}: changed while it was being read; run this again once it is complete")
         except SemgzError as error:
-            return Outcome(error=str(error) if str(error).startswith(str(self.path)) else f"{self.path}: {error}")
+            return Outcome(error=f"{self.path}: {self._unnamed(str(error))}")
         return outcome
+
+    def _unnamed(self, message: str) -> str:
+        return without_prefix(message).removeprefix(f"{without_prefix(self.path)}: ")
 
     def _now(self) -> tuple[Entry, ...]:
         with os_errors(self.path, SourceError):
-            found = [described(file.path, "file", (self.source / file.path).stat()) for file in self.files]
+            found = [described(file.path, "file", settled_status(self.source / file.path)) for file in self.files]
         return tuple(replace(entry, options=self.settings.summary()) for entry in found)
 
     def _migrate(self, watch: Watch) -> Outcome:
@@ -108,12 +113,12 @@ class Migrate:
             old.size == new.size and old.sha256 == sha256(self.source / new.path, watch)
             for old, new in zip(self.earlier, self.files, strict=True)
         )
-        if same and all(map(self.settings.are_met_by, self.earlier)):
+        if same and are_current(self.earlier, self.settings):
             return self._kept()
         result = self.reason or self._try_packing(watch)
         if isinstance(result, Outcome):
             return result
-        note = result.note.removeprefix(f"{self.path}: ")
+        note = self._unnamed(result.note)
         warnings = (f"{self.path}: {note}; it is carried over unchanged",) * result.warns
         if same and all(old.kind == "copied" for old in self.earlier):
             return replace(
@@ -147,14 +152,14 @@ class Migrate:
 
     def _pack(self, staging: Path, watch: Watch) -> Outcome | Reason:
         report, warnings = self._pack_as_asked(staging, watch)
-        archive = Path(report.archive)
+        archive = staging / Path(report.archive).name
         members = {self.path.parent / file["name"]: file for file in report.source_files}
-        if _is_small_table(report) or set(members) != set(self.paths):
-            archive.unlink()
-            return decisions.SMALL_TABLE if _is_small_table(report) else decisions.FILES_ELSEWHERE
+        if reason := _reason_to_copy(report) if set(members) == set(self.paths) else decisions.FILES_ELSEWHERE:
+            remove_file(archive)
+            return reason
         warnings += report.warnings
         permit(archive, self.files[0].mode & _NOT_EXECUTABLE | _OWNER)
-        note = " | ".join(warning.removeprefix(f"{self.path}: ") for warning in warnings)
+        note = " | ".join(map(self._unnamed, warnings))
         shared = _stored(archive, sha256(archive, watch)) | _facts(report)
         entries = tuple(
             replace(file, member=member["name"], sha256=member["sha256"], kind="packed", note=note, **shared)
@@ -186,8 +191,8 @@ class Migrate:
         if not lossy.lossy_channels or not sidecars.may_be_small_table(str(lossy.source_format), self.size):
             return lossy, []
         lossless = packed()
-        kept, spare = (lossless, lossy) if _is_small_table(lossless) else (lossy, lossless)
-        Path(spare.archive).unlink()
+        kept, spare = (lossless, lossy) if _reason_to_copy(lossless) == decisions.SMALL_TABLE else (lossy, lossless)
+        remove_file(staging / Path(spare.archive).name)
         return kept, []
 
     def _copy(self, entry: Entry, watch: Watch) -> Piece:
@@ -205,6 +210,15 @@ class Migrate:
         return Piece((replace(entry, sha256=digest, **_stored(staged, digest)),), staged.name)
 
 
+def are_current(entries: Sequence[Entry], settings: Settings) -> bool:
+    """Say whether the files of one source are stored as they would be now: together, and with these settings.
+
+    Release 1.0 stored apart the files of formats that it did not know.
+    """
+    fates = {(entry.kind, entry.stored if entry.kind == "packed" else entry.note) for entry in entries}
+    return len(fates) == 1 and all(map(settings.are_met_by, entries))
+
+
 def _stored(path: Path, digest: str) -> dict[str, Any]:
     status = path.stat()
     return {"stored_size": status.st_size, "stored_mtime_ns": status.st_mtime_ns, "stored_sha256": digest}
@@ -220,9 +234,11 @@ def _facts(report: Info) -> dict[str, Any]:
         "rate": max((rate for rate, _ in timed), default=0.0),
         "duration": max((duration for _, duration in timed), default=0.0),
         "worst_prd": report.worst_prd,
+        "worst_band_prd": report.worst_band_prd or 0.0,
+        "worst_second": report.worst_second or 0.0,
     }
 
 
-def _is_small_table(report: Info) -> bool:
-    format, size = str(report.source_format), report.source_bytes or 0
-    return sidecars.is_small_table(format, [c.n_samples for c in report.channels], size, report.archive_bytes)
+def _reason_to_copy(report: Info) -> Reason | None:
+    lengths, size = [channel.n_samples for channel in report.channels], report.source_bytes or 0
+    return decisions.reason_by_size(str(report.source_format), report.fidelity, lengths, size, report.archive_bytes)

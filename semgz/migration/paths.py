@@ -9,8 +9,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from semgz.base.files import sync_file
 from semgz.base.hashing import sha256
-from semgz.base.names import numbered
+from semgz.base.names import located, numbered
 from semgz.base.progress import Progress
 from semgz.migration.ledger import ROOT, Entry
 
@@ -50,7 +51,7 @@ def is_link_at(path: Path) -> bool:
 
 
 def passes_link(root: Path, path: str) -> bool:
-    return any(is_link_at(root / folder) for folder in ancestors(path))
+    return any(is_link_at(located(root, folder)) for folder in ancestors(path))
 
 
 def free_path(folder: str, name: str, is_free: Callable[[str], bool], suffix: str = "") -> str:
@@ -67,8 +68,7 @@ def copy(source: Path, target: Path, progress: Progress) -> str:
     """Make a synced copy, and return the SHA-256 of what was read."""
     with target.open("xb") as file:
         digest = sha256(source, progress, copy_to=file)
-        file.flush()
-        os.fsync(file.fileno())
+        sync_file(file)
     return digest
 
 
@@ -79,7 +79,7 @@ def permit(path: Path, mode: int) -> None:
 
 def stamp(path: Path, entry: Entry, mode: int | None) -> None:
     """Give a path its source's time, and permissions, as far as its file system keeps them."""
-    if mode is not None:
-        permit(path, mode)
     with suppress(OSError, OverflowError, NotImplementedError):
         os.utime(path, ns=(entry.mtime_ns, entry.mtime_ns), follow_symlinks=entry.kind != "link")
+    if mode is not None:
+        permit(path, mode)

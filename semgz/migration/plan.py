@@ -8,13 +8,14 @@ from pathlib import Path
 
 from semgz.base.errors import SemgzError, SourceError, UsageError
 from semgz.base.hashing import sha256
+from semgz.base.long_paths import without_prefix
+from semgz.migration.decisions import reason_by_name
 from semgz.migration.ledger import Entry
-from semgz.migration.packing import ListChannels, Migrate
+from semgz.migration.packing import ListChannels, Migrate, are_current
 from semgz.migration.paths import ancestors, free_path, split
 from semgz.migration.pools import Pool
 from semgz.migration.scan import Scan
 from semgz.migration.settings import Settings, key_parts, matching_channels
-from semgz.migration.sidecars import is_sidecar_name
 from semgz.migration.target import Target
 
 
@@ -27,7 +28,7 @@ class MigrationPlan:
 
 def refuse_other_source(source: Path, found: dict[str, Entry], target: Target) -> None:
     """A source may move, but two databases with the same file names must not replace each other's archives."""
-    if target.ledger.source in ("", str(source)):
+    if target.ledger.source in ("", without_prefix(source)):
         return
     for path, new in found.items():
         old = target.entries.get(path)
@@ -66,9 +67,10 @@ def reconcile(source: Path, entries: dict[str, Entry], found: dict[str, Entry], 
 def make_plan(source: Path, found: Scan, target: Target, settings: Settings, force: bool) -> MigrationPlan:
     plan = MigrationPlan()
     for files in found.sources:
+        usable = not force and all(target.intact(target.entries[file.path]) for file in files)
         earlier = tuple(target.entries[file.path] for file in files)
-        usable = not force and all(map(target.intact, earlier))
-        if usable and all(_is_current(old, new, settings) for old, new in zip(earlier, files, strict=True)):
+        untouched = [(old.size, old.mtime_ns) for old in earlier] == [(new.size, new.mtime_ns) for new in files]
+        if usable and untouched and are_current(earlier, settings):
             plan.unchanged += [file.path for file in files]
             target.entries.update((new.path, replace(target.entries[new.path], mode=new.mode)) for new in files)
         else:
@@ -86,7 +88,7 @@ def check_channels(source: Path, plan: MigrationPlan, entries: Iterable[Entry], 
 
     def looks() -> Iterator[ListChannels]:
         for job in reversed(plan.jobs):
-            if unseen and not is_sidecar_name(job.files[0].path):
+            if unseen and not reason_by_name(job.paths):
                 yield ListChannels(path=job.path, size=job.size, settings=settings)
 
     for entry in entries:
@@ -114,7 +116,3 @@ def _successor(source: Path, old: Entry, new: Entry) -> str | None:
 
 def _differs(source: Path, old: Entry, new: Entry) -> bool:
     return old.size != new.size or old.sha256 != sha256(source / new.path)
-
-
-def _is_current(old: Entry, new: Entry, settings: Settings) -> bool:
-    return (old.size, old.mtime_ns) == (new.size, new.mtime_ns) and settings.are_met_by(old)

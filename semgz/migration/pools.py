@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from semgz.base.errors import SemgzError, import_extra
@@ -17,6 +17,8 @@ from semgz.migration.processes import Lost, Processes
 from semgz.migration.worker import Job
 
 _Job = TypeVar("_Job", bound=Job[Any])
+_WAKE_SECONDS = 0.2
+"""On Windows, Ctrl+C does not end a wait."""
 _QUEUED_FOR_EACH_THREAD = 4
 _LEAST_QUEUED = 256
 """A cluster may grow after a run has started."""
@@ -43,7 +45,10 @@ class Pool:
                 future.add_done_callback(ended.put)
             if not running:
                 return
-            future = ended.get()
+            try:
+                future = ended.get(timeout=_WAKE_SECONDS)
+            except Empty:
+                continue
             yield running.pop(future), self.result(future)
 
 

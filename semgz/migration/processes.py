@@ -1,7 +1,8 @@
 """Starting worker processes, and outliving them.
 
-They are plain interpreters, not `multiprocessing`'s: those import the caller's script again, or are forked from a
-process with threads, and one death breaks their whole pool.
+No library's pool keeps what a migration needs. In loky's, one death fails every job and kills every worker. pebble's
+workers are `multiprocessing`'s, which import the caller's script again or are forked from a process with threads.
+Both time a whole job, where a sound one may take hours and only its silence shows a hang.
 """
 
 from __future__ import annotations

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from semgz.base.errors import ArchiveError, SemgzError
-from semgz.base.files import PathLike, os_errors
+from semgz.base.files import PathLike, as_path, os_errors
+from semgz.base.long_paths import extended, real_path, without_prefix
 from semgz.base.names import RENAMED, SafeNames
 from semgz.base.progress import Progress
 from semgz.base.scratch import scratch_folder
@@ -42,7 +43,11 @@ class Unpack:
     def run(self, watch: Watch) -> Unpacked:
         from semgz.operations.unpack import unpack_archive
 
-        file, staged = self.file, fresh_path(self.staging)
+        file, staged = self.file, fresh_path(extended(self.staging))
+
+        def unstaged(message: str) -> str:
+            return without_prefix(message).replace(without_prefix(staged) + os.sep, "")
+
         if absence := file.absence():
             return Unpacked(error=absence.message)
         try:
@@ -68,8 +73,8 @@ class Unpack:
                 warn=warnings.append,
             )
         except SemgzError as error:
-            return Unpacked(error=str(error).replace(f"{staged}{os.sep}", ""))
-        others = [w.replace(f"{staged}{os.sep}", "") for w in warnings if not w.startswith(f"{file.path}: is lossy")]
+            return Unpacked(error=unstaged(str(error)))
+        others = [unstaged(warning) for warning in warnings if not warning.startswith(f"{file.path}: is lossy")]
         lossy, members = len(others) < len(warnings), [entry.member for entry in file.entries]
         names = SafeNames(staged, members)
         by_place = {staged / names.place(member): member for member in members}
@@ -91,9 +96,9 @@ def restore_folder(
     """One file's failure stops no other: it is warned of, and raised once the rest are restored."""
     holdings = survey(folder)
     files = _choose(holdings, salvage, warn)
-    root = folder if target is None else Path(target)
+    root = folder if target is None else as_path(target)
     output = TreeOutput(root, holdings.entries, protected=_protected(holdings), force=force, warn=warn)
-    real_root, held_root = Path(os.path.realpath(root)), folder.resolve()
+    real_root, held_root = real_path(root), real_path(folder)
 
     def in_place(file: Held) -> bool:
         path = file.entries[0].path if file.entries else file.stored
@@ -145,7 +150,7 @@ def _choose(holdings: Holdings, salvage: bool, warn: Callable[[str], None]) -> l
 def _protected(holdings: Holdings) -> list[Path]:
     """List the files of the folder being read that no restored file may replace."""
     archives = (file for file in (*holdings.loose, *holdings.unlisted) if file.is_archive)
-    root = holdings.root.resolve()
+    root = real_path(holdings.root)
     return [root / path for path in (*holdings.own, *(file.stored for file in (*holdings.listed, *archives)))]
 
 

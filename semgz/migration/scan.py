@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import stat
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,9 +12,13 @@ from pathlib import Path
 from semgz import formats
 from semgz.base.errors import SourceError
 from semgz.base.files import describe_os_error, is_partial_name, os_errors
+from semgz.base.long_paths import real_path, without_prefix
 from semgz.base.names import folded, same_file
 from semgz.migration.ledger import ROOT, Entry
 from semgz.migration.paths import is_link, join, passes_link
+
+_MODE_BITS = 0o755 if sys.platform == "win32" else 0o777
+"""Windows reports every file as open to all, which must not come true where it is restored."""
 
 
 @dataclass
@@ -45,7 +50,7 @@ def walk(source: Path, output: Path, warn: Callable[[str], None]) -> Iterator[tu
     Only one folder's names are in memory at a time.
 
     Args:
-        source: The tree, as a resolved path.
+        source: The tree.
         output: A file or folder to leave out, with any partial files beside it. It need not exist.
         warn: Called for each thing that is not kept whole.
     """
@@ -54,13 +59,13 @@ def walk(source: Path, output: Path, warn: Callable[[str], None]) -> Iterator[tu
 
 def described(path: str, kind: str, status: os.stat_result) -> Entry:
     size = status.st_size if kind == "file" else 0
-    return Entry(path=path, kind=kind, size=size, mtime_ns=status.st_mtime_ns, mode=status.st_mode & 0o777)
+    return Entry(path=path, kind=kind, size=size, mtime_ns=status.st_mtime_ns, mode=status.st_mode & _MODE_BITS)
 
 
 class _Walk:
     def __init__(self, source: Path, output: Path, warn: Callable[[str], None]) -> None:
-        self._source, self._output, self._warn = source, output, warn
-        self._output_name = folded(output.name)
+        self._source, self._output, self._warn = real_path(source), real_path(output), warn
+        self._output_name = folded(self._output.name)
         self._taken: set[str] = set()
         """Files that go with a header, until the walk has passed them."""
 
@@ -91,9 +96,8 @@ class _Walk:
     def _is_output(self, folder: Path, name: str) -> bool:
         if is_partial_name(name):
             return same_file(folder, self._output.parent)
-        if folded(name) != self._output_name or not same_file(folder, self._output.parent):
-            return False
-        return same_file(folder / name, self._output)
+        is_beside = folded(name) == self._output_name and same_file(folder, self._output.parent)
+        return is_beside and same_file(folder / name, self._output)
 
     def _companions(self, folder: str, names: list[str]) -> dict[str, list[Entry]]:
         """Return the files that each header in a folder takes along. Where two want a file, the larger source wins."""
@@ -122,7 +126,7 @@ class _Walk:
         except OSError as error:
             return Entry(path=path, kind="file", error=describe_os_error(error, place))
         if warning and not quietly:
-            self._warn(f"{place}: {warning}")
+            self._warn(without_prefix(f"{place}: {warning}"))
         return entry
 
 
@@ -134,7 +138,7 @@ def _look_at(source: Path, path: str, place: Path) -> tuple[Entry, str]:
             return described(path, "folder" if stat.S_ISDIR(status.st_mode) else "file", status), ""
         return described(path, "special", status), "is a pipe, socket or device, so it was left out"
     link = os.readlink(place)  # noqa: PTH115 - a Path would tidy the link's text
-    end, warning = Path(os.path.realpath(place)), ""
+    end, warning = real_path(place), ""
     if os.path.exists(end) and not end.is_relative_to(source):  # noqa: PTH110 - it never raises
         if end.is_file():  # Its content would otherwise be nowhere in the target.
             return described(path, "file", end.stat()), ""

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import errno
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from semgz.base.errors import SemgzError
-from semgz.base.files import os_errors, partial_name, refuse_existing, sync_folder
+from semgz.base.files import move_file, os_errors, partial_name, refuse_existing, sync_folder
+from semgz.base.long_paths import extended, long_path, real_path, without_prefix
 from semgz.base.names import SafeNames, folded, same_file
 from semgz.base.scratch import discard
 from semgz.migration.ledger import ROOT, Entry
 from semgz.migration.paths import ancestors, is_link_at, stamp
+
+_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
+
+
+class _NoLinksError(Exception):
+    """FAT has no links, and Windows lets few accounts make them. A link holds no data, so that is no failure."""
 
 
 class TreeOutput:
@@ -29,10 +38,10 @@ class TreeOutput:
         """`paths` are all that are known to be coming. `protected` are the files being read, as resolved paths."""
         self.root, self._force, self._warn = root, force, warn
         self._names = SafeNames(root, (path for path in paths if path != ROOT), warn)
-        self._real_root = Path(os.path.realpath(root))
+        self._real_root = real_path(root)
         self._protected = defaultdict[str, list[Path]](list)
         for path in protected:
-            self._protected[folded(str(path))].append(path)
+            self._protected[folded(str(extended(path)))].append(path)
         self._folders: dict[str, bool] = {}
         """Each folder that is ready, and whether it was made here."""
         self._folder_entries: dict[str, Entry] = {}
@@ -42,7 +51,7 @@ class TreeOutput:
 
     def place(self, path: str) -> Path:
         """Return where a stored path is restored."""
-        return self.root if path == ROOT else self.root / self._names.place(path)
+        return long_path(self.root if path == ROOT else self.root / self._names.place(path))
 
     def refuse_taken(self, paths: Iterable[str]) -> None:
         """Refuse, before anything is written, if one of these files or links is there and may not be replaced."""
@@ -81,8 +90,8 @@ class TreeOutput:
         return self._create(entry, lambda partial: partial.write_bytes(data))
 
     def fail(self, message: str) -> None:
-        self.failures.append(message)
-        self._warn(message)
+        self.failures.append(without_prefix(message))
+        self._warn(self.failures[-1])
 
     def finish(self, origin: object) -> list[Path]:
         """Make the links, date the folders, and return the paths written. If any failed, raise, naming `origin`."""
@@ -96,10 +105,23 @@ class TreeOutput:
         if self.failures:
             count = f"{len(self.failures):,} of its files"
             raise SemgzError(f"{origin}: {count} could not be restored, though the rest were ({min(self.failures)})")
-        return sorted(self.root / place for place in self._written)
+        return sorted(long_path(self.root / place) for place in self._written)
 
     def _link(self, entry: Entry) -> None:
-        self._create(entry, lambda partial: partial.symlink_to(entry.link))
+        def make(partial: Path) -> None:
+            try:
+                partial.symlink_to(entry.link)
+                partial.lstat()
+            except OSError as error:
+                if error.errno in _NO_LINKS or (sys.platform == "win32" and error.errno != errno.ENOSPC):
+                    raise _NoLinksError from error
+                raise
+
+        try:
+            self._create(entry, make)
+        except _NoLinksError:
+            place = without_prefix(self.place(entry.path))
+            self._warn(f"{place}: was a link to {entry.link}, which this disk or account cannot make; it is left out")
 
     def _create(self, entry: Entry, make: Callable[[Path], object]) -> bool:
         with self._going_on(entry.path):
@@ -126,7 +148,7 @@ class TreeOutput:
 
     def _put(self, staged: Path, path: str, entry: Entry | None) -> None:
         name = self._names.place(path)
-        place = self.root / name
+        place = long_path(self.root / name)
         if os.path.lexists(place):
             if self._must_stay(name):
                 raise SemgzError(f"{place}: is a file being unpacked, or one just restored; name another output")
@@ -134,13 +156,13 @@ class TreeOutput:
                 refuse_existing(place, self._force)
         if entry:
             stamp(staged, entry, None if entry.kind == "link" else entry.mode)
-        staged.replace(place)
+        move_file(staged, place)
         self._written.add(name)
 
     def _must_stay(self, name: str) -> bool:
         """Say whether the file at a place is being read or was just written, under any spelling of its name."""
         place = self._real_root / name
-        real = place if place.is_symlink() else Path(os.path.realpath(place))  # Windows has short names too.
+        real = place if place.is_symlink() else real_path(place)  # Windows has short names too.
         if real.is_relative_to(self._real_root) and real.relative_to(self._real_root).as_posix() in self._written:
             return True
         return any(same_file(path, real) for path in self._protected.get(folded(str(real)), ()))

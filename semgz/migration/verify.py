@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from semgz.base.errors import ArchiveError, SemgzError, UsageError
 from semgz.base.files import os_errors
 from semgz.base.hashing import sha256
+from semgz.base.long_paths import long_path, real_path, without_prefix
+from semgz.base.names import same_file
 from semgz.base.progress import Progress
 from semgz.migration import pools
 from semgz.migration.holdings import Held, Holdings, survey
 from semgz.migration.ledger import LEDGER_NAME, ROOT, Entry
 from semgz.migration.processes import Lost
-from semgz.migration.scan import scan
+from semgz.migration.scan import Scan, scan
 from semgz.migration.worker import Watch, patience
 from semgz.model.issues import Issue, Verdict
-from semgz.model.measures import Measures
 
 _AGAIN = "run `semgz.migrate` again"
 
@@ -30,9 +31,11 @@ class Check:
     """The folder that it came from."""
     present: tuple[Entry, ...] = ()
     """Those of its entries that are files there now."""
+    regrouped: bool = False
+    """Its files are now only part of a source. Release 1.0 stored the rest apart, so only digests can be compared."""
 
     def run(self, watch: Watch) -> Verdict:
-        from semgz.operations.verify import verify_archive
+        from semgz.operations.verify import verify_archive, worst_measure
 
         file, verdict = self.file, Verdict(path=self.file.stored)
         if absence := file.absence():
@@ -41,18 +44,20 @@ class Check:
         try:
             if file.is_archive:
                 file.try_opening(watch)
-                against = None if changes else self._counterpart(watch)
+                against = None if changes or self.regrouped else self._counterpart(watch)
                 verdict = verify_archive(file.path, against, self.threads, watch)
             issues = [replace(issue, place=f"{file.stored}: {issue.place}") for issue in verdict.issues]
             if not issues and (change := file.change(watch)):
                 issues = [change]
         except SemgzError as error:
             issues = [Issue("unreadable", file.stored, str(error))]
-        return replace(verdict, issues=(*issues, *changes), measures=_worst(verdict.measures, f"{file.stored}: "))
+        return replace(
+            verdict, issues=(*issues, *changes), measures=worst_measure(verdict.measures, f"{file.stored}: ")
+        )
 
     def _source_change(self, entry: Entry, watch: Watch) -> Issue | None:
         assert self.source is not None
-        path = self.source / entry.path
+        path = long_path(self.source / entry.path)
         try:
             with os_errors(path):
                 status = path.stat()
@@ -71,7 +76,7 @@ class Check:
         if self.source is None or not self.present:
             return None
         watch.allow(patience(sum(entry.size for entry in self.present)))
-        paths = {entry.member: self.source / entry.path for entry in self.present}
+        paths = {entry.member: long_path(self.source / entry.path) for entry in self.present}
         try:
             names = [member["name"] for member in info(self.file.path).source_files]
         except ArchiveError:
@@ -81,22 +86,26 @@ class Check:
 
 def verify_folder(folder: Path, threads: int, progress: Progress, against: Path | None = None) -> Verdict:
     """With `against`, the verdict's one measure is of the channel that lost most, if any did."""
-    holdings = survey(folder)
+    from semgz.operations.verify import worst_measure
+
+    holdings, source = survey(folder), Scan()
     files = [*holdings.listed, *(file for file in (*holdings.loose, *holdings.unlisted) if file.is_archive)]
-    issues, present = [*holdings.faults, *holdings.gaps], set[str]()
+    issues = [*holdings.faults, *holdings.gaps]
     if not files and not holdings.own and not holdings.faults:
         issues.append(Issue("not-an-archive", ROOT, f"{folder}: holds no archives; check the path"))
     elif against is not None and (holdings.entries or not holdings.faults):
         source = _scan_source(against, holdings)
-        issues += _not_migrated(against, source, holdings)
-        present = {path for path, entry in source.items() if entry.kind == "file" and not entry.error}
+        issues += _not_migrated(against, source.entries, holdings)
+    groups = {entry.path: group for group in source.sources for entry in group}
     sizes = {file.stored: file.size for file in files}
     total, found = sum(sizes.values()), dict[str, Verdict]()
     files.sort(key=lambda file: -sizes[file.stored])
 
     def job(file: Held) -> Check:
         share = pools.thread_share(sizes[file.stored], total, threads)
-        return Check(file, share, against, tuple(entry for entry in file.entries if entry.path in present))
+        present = tuple(entry for entry in file.entries if entry.path in groups)
+        regrouped = bool(present) and len(groups[present[0].path]) > len(present)
+        return Check(file, share, against, present, regrouped)
 
     with pools.local_pool(threads, progress) as pool:
         for check, result in pool.run(map(job, files)):
@@ -106,16 +115,18 @@ def verify_folder(folder: Path, threads: int, progress: Progress, against: Path 
             progress("verifying", len(found), len(files))
     verdicts = [found[stored] for stored in sorted(found)]
     issues += [issue for verdict in verdicts for issue in verdict.issues]
-    worst = _worst(measures for verdict in verdicts for measures in verdict.measures)
-    return Verdict(path=str(folder), issues=tuple(issues), measures=worst, files=len(files))
+    worst = worst_measure(measures for verdict in verdicts for measures in verdict.measures)
+    plain = tuple(replace(issue, message=without_prefix(issue.message)) for issue in issues)
+    warnings = tuple(without_prefix(warning) for verdict in verdicts for warning in verdict.warnings)
+    return Verdict(path=str(folder), issues=plain, measures=worst, files=len(files), warnings=warnings)
 
 
-def _scan_source(against: Path, holdings: Holdings) -> dict[str, Entry]:
+def _scan_source(against: Path, holdings: Holdings) -> Scan:
     if LEDGER_NAME not in holdings.own:
         remedy = "name the folder that `semgz.migrate` wrote, or one archive and its source"
         raise UsageError(f"{holdings.root}: has no {LEDGER_NAME} to compare a folder with; {remedy}")
-    source = scan(against.resolve(), holdings.root.resolve()).entries
-    if against.samefile(holdings.root) or (len(source) == 1 and holdings.listed):
+    source = scan(real_path(against), real_path(holdings.root))
+    if same_file(against, holdings.root) or (len(source.entries) == 1 and holdings.listed):
         raise UsageError(f"{against}: is empty, or the migrated folder itself; give `against=` the source folder")
     return source
 
@@ -132,11 +143,6 @@ def _not_migrated(against: Path, source: dict[str, Entry], holdings: Holdings) -
             yield Issue("not-migrated", path, f"{against / path}: has not been migrated; {_AGAIN}")
         elif old.link != new.link:
             yield Issue("source-changed", path, f"{against / path}: is a link that now leads elsewhere; {_AGAIN}")
-
-
-def _worst(measures: Iterable[Measures], prefix: str = "") -> tuple[Measures, ...]:
-    worst = max((each for each in measures if each.max_error), key=lambda each: each.prd or 0, default=None)
-    return (replace(worst, name=prefix + worst.name),) if worst else ()
 
 
 def lost_issue(file: Held, lost: Lost) -> Issue:

@@ -6,10 +6,10 @@ import faulthandler
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, BinaryIO, Protocol, TypeVar
 
@@ -25,6 +25,8 @@ _PATIENCE_SECONDS = 600.0
 _SLOWEST_BYTES_A_SECOND = 1e6
 _LONGEST_TURN_SECONDS = 120.0
 _POLL_SECONDS = 0.005
+_TURN_FILE = Path(__file__).parents[1] / "py.typed"
+"""Every worker of an installation shares it, it needs no tidying, and no lock on it can stop a reader."""
 
 
 class Watch:
@@ -67,8 +69,11 @@ class _Watchdog(Watch):
 
 
 def serve() -> None:
+    """Run jobs until the parent closes the pipe. The pipes are moved off the standard streams first."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears it too, and ends its workers.
-    replies, sending = os.fdopen(os.dup(1), "wb"), threading.Lock()
+    requests, replies, sending = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), threading.Lock()
+    # On Windows a library looks at standard input as it loads, and hangs for good if a thread is reading that.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # What a library prints must not get among the replies.
 
     def send(word: str, value: Any) -> None:
@@ -77,7 +82,7 @@ def serve() -> None:
             replies.flush()
 
     jobs = SimpleQueue[bytes]()
-    threading.Thread(target=_receive, args=(sys.stdin.buffer, jobs), daemon=True).start()
+    threading.Thread(target=_receive, args=(requests, jobs), daemon=True).start()
     _compile_in_turns()
     send(READY, None)
     while True:
@@ -96,7 +101,7 @@ def _receive(requests: BinaryIO, jobs: SimpleQueue[bytes]) -> None:
 
 def _compile_in_turns() -> None:
     """Extend numba's compiler lock across processes, so that one compiles a kernel and the rest find it cached."""
-    from numba.core import event, registry
+    from numba.core import event
 
     class Turns(event.Listener, threading.local):
         depth = 0
@@ -124,16 +129,15 @@ def _compile_in_turns() -> None:
                 os.close(self.turn)
                 self.turn = None
 
-    registry.cpu_target.target_context.refresh()  # Slow, and needs no turn.
     turns = Turns()
     event.register("numba:compiler_lock", turns)
     event.register("numba:compile", turns)
 
 
 def _wait_for_turn() -> int | None:
-    """The lock is on this very file, which every worker of one installation shares, and which needs no tidying."""
+    """Return a descriptor that holds the turn until it is closed, or None if turns cannot be taken."""
     try:
-        descriptor = os.open(__file__, os.O_RDONLY)
+        descriptor = os.open(_TURN_FILE, os.O_RDONLY)
     except OSError:
         return None
     deadline = time.monotonic() + _LONGEST_TURN_SECONDS

@@ -80,6 +80,7 @@ def test_a_damaged_file_stops_no_other_and_salvage_saves_what_it_can(db, packed,
 
 def test_without_its_ledger_a_folder_needs_salvage(db, packed, back):
     (packed / "semgz-ledger.txt").unlink()
+    (packed / "semgz-ledger.bak").unlink()
     with pytest.raises(semgz.ArchiveError, match="salvage=True"):
         semgz.unpack(packed, back)
     paths = semgz.unpack(packed, back, salvage=True)
