@@ -24,7 +24,7 @@ def test_every_case_is_frozen_and_every_archive_listed():
 
 def test_every_codec_layout_and_skeleton_is_among_them():
     described = [semgz.info(FROZEN / name) for name in WHOLE]
-    assert {codec for each in described for codec in each.codecs} == set(CODECS)
+    assert {codec for each in described for codec in each.codecs} == {*CODECS, "arranged"}
     assert {layout for each in described for layout in each.layouts} == set(LAYOUTS) - {"auto"}
     everything = b"".join((FROZEN / name).read_bytes() for name in WHOLE)
     assert all(f'"skeleton":"{kind}"'.encode() in everything for kind in REBUILDERS)

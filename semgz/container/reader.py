@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from semgz.base import limits
 from semgz.base.errors import ArchiveError, MalformedError
 from semgz.base.files import PathLike
+from semgz.base.long_paths import long_path
 from semgz.codecs.contract import SideInfo
 from semgz.container import schema
 from semgz.container.chunk_cache import ChunkCache
@@ -45,7 +47,9 @@ class ArchiveReader:
     """Where the values of chunks that several recordings share are kept."""
 
     def __init__(self, source: PathLike | BinaryIO, *, lenient: bool = False) -> None:
-        self.storage = storage = Storage(source, lenient=lenient)
+        self.storage = storage = Storage(
+            long_path(Path(source)) if isinstance(source, str | os.PathLike) else source, lenient=lenient
+        )
         try:
             with self.parsing("manifest"):
                 self._read_manifest()

@@ -36,6 +36,8 @@ from semgz.reading.sources import settle_details
 _MOST_WAITING_VALUES, _MOST_WAITING_ENTRIES, _MOST_WAITING_CHANNELS = 1 << 22, 2048, 1 << 15
 """A part of the index ends at any of these, which keeps memory flat."""
 _MOST_ALIKE = 3
+_WORTH_OTHER_BYTES = 16 << 10
+"""A smaller file whose compression cannot be replayed, such as a workbook of subjects, is kept as it is."""
 
 
 class Remarks:
@@ -115,8 +117,11 @@ class Gatherer:
         """Code a source as a member, or return why it is to be kept as plain files."""
         try:
             with self._settings.open(files[0], self._scratch, self._progress) as source:
-                if reason := decisions.reason_by_content(source, files, sum(each.size for each in stored), 0):
+                size = sum(each.size for each in stored)
+                if reason := decisions.reason_by_content(source, files, size, 0):
                     return reason
+                if source.fidelity == "content" and size < _WORTH_OTHER_BYTES:
+                    return decisions.NO_SMALLER
                 warnings = self._add_source(source, [stored[files.index(file)] for file in source.files])
         except Exception as error:  # No fault in a parser may keep a file out of the archive.
             return decisions.reason_for(error)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from semgz.base.errors import ArchiveError, SemgzError, SourceError, UsageError
 from semgz.base.files import PathLike, atomic_file
 from semgz.base.hashing import sha256_of_parts
 from semgz.base.jit import announce_compiling
+from semgz.base.long_paths import real_path, without_prefix
 from semgz.base.progress import Progress, only_compiling
 from semgz.container.folder_reader import FolderReader, Item
 from semgz.container.folder_writer import FolderWriter
@@ -34,7 +34,7 @@ def pack_folder(
 ) -> Info:
     """Pack a whole tree into one archive. See `semgz.pack`."""
     settings.check()
-    root = Path(os.path.realpath(folder))
+    root = real_path(folder)
     named = folder if folder.name not in ("", "..") else root
     target = archive_path(named, archive)
     refuse_target(target, [], force)
@@ -86,7 +86,9 @@ class _Job:
         with closing(ArchiveReader(file)) as reader:
             reader.storage.name = str(self.target)
             faults = dict(self._faults(FolderReader(reader), iter(gatherer.fingerprints), count))
-            return replace(describe(reader), warnings=(*warnings, *gatherer.remarks.listed())), faults
+            return replace(
+                describe(reader), warnings=tuple(map(without_prefix, (*warnings, *gatherer.remarks.listed())))
+            ), faults
 
     def _refuse_unknown_channels(self, names: set[tuple[str, ...]]) -> None:
         """A misspelt `exact` would otherwise lose what it was meant to keep."""

@@ -11,8 +11,10 @@ from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
 from semgz.base.errors import ArchiveError, SemgzError, UsageError
-from semgz.base.files import PathLike, os_errors
+from semgz.base.files import PathLike, os_errors, sync_file
 from semgz.base.hashing import sha256_of_parts
+from semgz.base.long_paths import real_path
+from semgz.base.many_files import open_many
 from semgz.base.names import SafeNames
 from semgz.base.progress import only_compiling
 from semgz.base.scratch import scratch_folder
@@ -52,7 +54,7 @@ def restore_tree(
         raise UsageError(f"{archive}: nothing in it matches `member=`; `semgz.info` lists what it holds")
     root = _default_root(folder, archive, unpacker.warn) if target is None else Path(target)
     paths, warn = (path for path, _ in listed), unpacker.warn
-    output = TreeOutput(root, paths, protected=[archive.resolve()], force=unpacker.force, warn=warn)
+    output = TreeOutput(root, paths, protected=[real_path(archive)], force=unpacker.force, warn=warn)
     output.refuse_taken(path for path, kind in listed if kind != "folder")
     output.start()
     needed = {ROOT, *(parent for path, _ in listed for parent in ancestors(path))} if patterns else set()
@@ -122,15 +124,13 @@ class _Restorer:
         small = sum(stored.size for stored in item.paths) <= _SMALL_BYTES
         staged = [] if small else [fresh_path(self.staging) for _ in item.paths]
         with ExitStack() as stack:
-            files: list[BinaryIO] = [stack.enter_context(path.open("x+b")) for path in staged]
-            files = files or [io.BytesIO() for _ in item.paths]
+            files = stack.enter_context(open_many(staged, "x+b")) or [io.BytesIO() for _ in item.paths]
             self._rebuild(item, files)
             for stored, file in zip(item.paths, files, strict=True):
                 if isinstance(file, io.BytesIO):
                     self.output.write(_entry(stored), file.getvalue())
                 else:
-                    file.flush()
-                    os.fsync(file.fileno())
+                    sync_file(file)
         for path, stored in zip(staged, item.paths, strict=False):
             self.output.move(path, stored.path, _entry(stored))
 

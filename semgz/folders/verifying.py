@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import BinaryIO
 
 from semgz.base.errors import ArchiveError
 from semgz.base.files import PathLike
+from semgz.base.long_paths import real_path
 from semgz.container.folder_reader import FolderReader
 from semgz.container.reader import ArchiveReader
 from semgz.migration.scan import walk
@@ -22,8 +22,8 @@ def paths_not_packed(archive: PathLike | BinaryIO, against: Path) -> Iterator[Is
         if not reader.is_folder:
             return
         held = {stored.path for item in FolderReader(reader).items() for stored in item.paths}
-        itself = Path(os.path.realpath(reader.storage.path or os.devnull))
-        for entries in walk(Path(os.path.realpath(against)), itself, lambda warning: None):
+        itself = real_path(reader.storage.path or against / "nothing.semgz")
+        for entries in walk(real_path(against), itself, lambda warning: None):
             for entry in entries:
                 if entry.error:
                     yield Issue("unreadable", entry.path, entry.error)

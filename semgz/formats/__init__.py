@@ -19,6 +19,7 @@ __all__ = ["REBUILDERS", "RECOMPRESSED", "companions", "lead_of", "open_source",
 
 REBUILDERS = {
     "table": "text:rebuild_table",
+    "sequence": "text:rebuild_sequence",
     "records": "binary.engine.rebuild:rebuild_records",
     "blocks": "binary.engine.layouts:rebuild_blocks",
     "interleaved": "binary.interleaved:rebuild_interleaved",

@@ -10,6 +10,7 @@ from semgz import formats
 from semgz.base.errors import SourceError
 from semgz.base.files import PathLike
 from semgz.base.hashing import sha256
+from semgz.base.names import located
 from semgz.container.reader import ArchiveReader
 from semgz.container.schema import is_archive
 from semgz.formats.contract import ReadOptions, Source
@@ -51,7 +52,7 @@ def is_the_very_source(reader: ArchiveReader, other: PathLike | Signals) -> bool
         return False
     files, named = reader.origin.files, Path(other)
     # Any file of a source may be the one named, and only the first may have been renamed.
-    paths = [named.parent / file.name for file in files]
+    paths = [located(named.parent, file.name) for file in files]
     paths[0] = paths[0] if named in paths else named
     return all(
         path.is_file() and path.stat().st_size == file.size and sha256(path) == file.sha256

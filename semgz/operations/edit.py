@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from semgz.base.errors import ArchiveError, SemgzError, UsageError
 from semgz.base.files import PathLike, as_path, atomic_file, naming_os_errors
 from semgz.base.jit import announce_compiling
+from semgz.base.long_paths import real_path
 from semgz.base.names import same_file
 from semgz.base.progress import Progress, no_progress
 from semgz.base.threads import thread_count
@@ -69,7 +70,7 @@ def edit(
             f"{path}: could no longer restore its source once anonymised; name a copy with `target=`, "
             "or pass `force=True`"
         )
-    output = path.resolve() if target is None else as_path(target)
+    output = real_path(path) if target is None else as_path(target)
     output, progress = output / path.name if output.is_dir() and target is not None else output, progress or no_progress
     ArchiveReader(path).close()  # A wrong archive is the first thing to say, before anything of the output.
     with atomic_file(output, force or target is None) as file, announce_compiling(progress):

@@ -13,6 +13,7 @@ from typing import BinaryIO
 from semgz.base.errors import ArchiveError, SemgzError, UsageError
 from semgz.base.files import PathLike, naming_os_errors
 from semgz.base.hashing import sha256, sha256_of_parts
+from semgz.base.names import located
 from semgz.base.progress import Progress, only_compiling
 from semgz.container.folder_reader import FolderReader, Item
 from semgz.container.members import MemberReader
@@ -95,7 +96,7 @@ def _verify_item(folder: FolderReader, item: Item, against: Path | None, threads
             member = MemberReader(folder, item)
             # Equal digests prove a member that comes back byte for byte. Any other is compared with its source.
             compared = against is not None and not changes and bool(member.losses or member.origin.fidelity != "bytes")
-            source = against / item.path if against and compared else None
+            source = located(against, item.path) if against and compared else None
             verdict = replace(verify_recording(member, source, threads, progress), files=verdict.files)
         elif is_file and sha256_of_parts(folder.content(item)) != digests[0]:
             problem = f"{item.path}: does not have its source's SHA-256"
@@ -108,7 +109,7 @@ def _verify_item(folder: FolderReader, item: Item, against: Path | None, threads
 def _changes(item: Item, digests: list[str], against: Path) -> Iterator[Issue]:
     """Yield how the source folder now differs from an entry."""
     for stored, digest in zip_longest(item.paths, digests):
-        path, problem = against / stored.path, ""
+        path, problem = located(against, stored.path), ""
         try:
             if not os.path.lexists(path):
                 problem = "is in the archive, but no longer there"

@@ -11,8 +11,9 @@ from pathlib import Path
 from semgz.base.errors import ArchiveError, SourceError
 from semgz.base.files import PathLike, os_errors
 from semgz.base.jit import announce_compiling
+from semgz.base.many_files import open_many
 from semgz.base.progress import Progress
-from semgz.base.scratch import scratch_file
+from semgz.base.scratch import scratch_file, scratch_folder
 from semgz.base.threads import ordered_map
 from semgz.container.reader import ArchiveReader
 from semgz.formats import RECOMPRESSED
@@ -96,7 +97,11 @@ def rebuild_faults(reader: ArchiveReader, threads: int, progress: Progress) -> l
     if reader.origin is None:
         return []
     with ExitStack() as stack:
-        files = [stack.enter_context(scratch_file()) for _ in reader.origin.files]
+        if len(reader.origin.files) == 1:
+            files = [stack.enter_context(scratch_file())]
+        else:
+            folder = stack.enter_context(scratch_folder())
+            files = stack.enter_context(open_many([folder / str(n) for n in range(len(reader.origin.files))], "x+b"))
         decoded = stack.enter_context(closing(Forwards(reader, threads)))
         rebuild_source(reader, Counted(decoded, "restoring", progress), files, None)
         return [] if reader.origin.skeleton in RECOMPRESSED else list(hash_mismatches(reader, files))

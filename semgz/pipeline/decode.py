@@ -22,7 +22,7 @@ def chunk_columns(reader: ArchiveReader, index: int, wanted: Sequence[int] | Non
     """Return the raw values of a chunk's channels, or of those at the `wanted` places in its track."""
     from semgz.pipeline.chunks import decode_chunk  # Loads numba, which opening an archive does not need.
 
-    if reader.codec(index) not in CODECS:
+    if reader.codec(index) not in (*CODECS, "arranged"):
         raise reader.chunk_error("unknown-codec", index, f"uses the codec {reader.codec(index)!r}", "upgrade semgz")
     dtypes = [reader.channels[channel].dtype for channel in reader.chunk_span(index)[0]]
     every = range(len(dtypes))

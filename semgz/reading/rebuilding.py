@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -12,6 +12,8 @@ from semgz import formats
 from semgz.base.bounded import bounded_output
 from semgz.base.errors import ArchiveError, MalformedError
 from semgz.base.hashing import sha256
+from semgz.base.long_paths import long_path
+from semgz.base.many_files import open_many
 from semgz.base.names import SafeNames
 from semgz.base.progress import Progress
 from semgz.base.scratch import scratch_folder
@@ -59,11 +61,11 @@ def _rebuilt_files(reader: ArchiveReader, samples: Samples, scratch: Path | None
     large = sum(file.size for file in files) > _LARGEST_TEMPORARY
     with scratch_folder(scratch if large else None) as folder:
         names = SafeNames(folder, [file.name for file in files])
-        paths = [folder / names.place(file.name) for file in files]
-        with ExitStack() as stack:
-            for path in paths:
-                path.parent.mkdir(parents=True, exist_ok=True)
-            rebuild_source(reader, samples, [stack.enter_context(path.open("xb")) for path in paths], scratch)
+        paths = [long_path(folder / names.place(file.name)) for file in files]
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with open_many(paths, "xb") as outputs:
+            rebuild_source(reader, samples, outputs, scratch)
         yield paths
 
 
@@ -86,8 +88,8 @@ def first_differences(
     reader: ArchiveReader, samples: Samples, paths: Sequence[Path], scratch: Path | None
 ) -> list[int | None]:
     """Return, for each file, the first byte at which the rebuilt one differs from it, or None. Nothing is written."""
-    with ExitStack() as stack:
-        comparers = [_Comparer(stack.enter_context(path.open("rb"))) for path in paths]
+    with open_many(paths, "rb") as originals:
+        comparers = list(map(_Comparer, originals))
         rebuild_source(reader, samples, cast(list[BinaryIO], comparers), scratch)
         return [comparer.first_difference() for comparer in comparers]
 

@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from . import codec_predictive, codec_transform
+from . import codec_arranged, codec_predictive, codec_transform
 from .entropy import Fields, unsqueeze
 from .grid import Grid
 from .notation import Block, Reals, Refused, clamp, must, within
@@ -173,6 +173,13 @@ class Archive:
         pieces = [[np.empty(0, channel.coded_type)] for channel in self.channels]
         for chunk in self.chunks:
             indices = [i for i, channel in enumerate(self.channels) if channel.track == chunk.track]
+            if chunk.codec == "arranged":
+                types = [self.channels[i].coded_type for i in indices]
+                for i, values in zip(
+                    indices, codec_arranged.decode(*chunk.sections(), types, chunk.sample_count), strict=True
+                ):
+                    pieces[i].append(values)
+                continue
             for i, grid, codes in zip(
                 indices, chunk.grids(self.track(chunk.track)), chunk.codes(len(indices)), strict=True
             ):
