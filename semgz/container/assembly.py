@@ -1,24 +1,29 @@
-"""Putting an archive's datasets together as an HDF5 file.
-
-HDF5 lays out the head in memory, and plain writes do the rest: a full disk is then an ordinary error, not one inside
-the library.
-"""
+"""Putting an archive together: the HDF5 head, the bulk datasets, the spare copy and the parity, in that order."""
 
 from __future__ import annotations
 
 import io
 import shutil
-import zlib
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import BinaryIO
 
-import h5py
 import numpy as np
 
-from semgz.container import schema
+from semgz.container.archive_file import SECTOR
+from semgz.container.directory import Extent
+from semgz.container.head import lay_out
+from semgz.container.parity.records import largest_size, plan_layout
+from semgz.container.spare import Spare
 from semgz.model.channels import Array
 
-_LIBVER = ("v108", "v108")
+_SPARE_FROM = 253_000
+"""Bytes of datasets, which with HDF5's own come to just under 256 kB."""
+_SPARE_SHARE = 0.004
+"""Of the archive: the room that the spare copy may fill with more than it must hold."""
+_BYTES_TO_LIST_A_COPY = 24
+_UNKNOWN_BYTES = {"manifest": 128, "channels": 36, "chunks": 16}
+"""For each row, what its losses, sizes and CRCs may add to the spare copy once they are known."""
 
 
 @dataclass(frozen=True)
@@ -28,86 +33,97 @@ class Contents:
     small: dict[str, Array]
     """The manifest and the tables."""
     bulk: dict[str, BinaryIO]
-    """Bytes of any length, each in a seekable file."""
+    """Bytes of any length, each in a seekable file, which `assembled_size` leaves at its end."""
     parity: float | None = None
     """In percent."""
 
 
-def assembled_size(contents: Contents) -> int:
-    """Return the size of the file that `assemble` would write."""
-    return _head(contents)[0].size
+def assembled_size(contents: Contents, pending: int = 0) -> int:
+    """Return the size of the file that `assemble` would write.
+
+    With `pending` bytes of chunks that have rows but are not in `/bitstreams` yet, return the most that it can be.
+    """
+    plan = _Plan(contents, pending)
+    least = most = plan.end_of_bulk
+    if plan.spare and pending:
+        unknown = sum(contents.small[name].size * size for name, size in _UNKNOWN_BYTES.items())
+        most += max(len(plan.spare.encode(least)) + unknown, plan.room)
+    elif plan.spare:
+        least = most = least + len(plan.spare_bytes())
+    return most + (largest_size(least, most, contents.parity) if contents.parity else 0)
 
 
 def assemble(contents: Contents, file: BinaryIO) -> None:
     """Write an archive into an empty file, which can also be read."""
-    head, offsets = _head(contents)
+    plan, bulk, layout = _Plan(contents), dict(contents.bulk), None
+    head, sizes, protected_size = plan.head, dict(plan.sizes), plan.end_of_bulk
+    if plan.spare:
+        bulk["spare"] = io.BytesIO(spare := plan.spare_bytes())
+        sizes["spare"], protected_size = len(spare), protected_size + len(spare)
+    if contents.parity:
+        layout = plan_layout(protected_size, contents.parity)
+        sizes["parity"] = layout.size
+    if sizes != plan.sizes:
+        head = lay_out(contents.small, sizes, contents.parity)
     for offset, data in head.writes:
         file.seek(offset)
         file.write(data)
-    for name, offset in offsets.items():
-        file.seek(offset)
-        contents.bulk[name].seek(0)
-        shutil.copyfileobj(contents.bulk[name], file, 1 << 20)
-    file.truncate(head.size)
+    for name, source in bulk.items():
+        file.seek(head.directory.extents[name].offset)
+        source.seek(0)
+        shutil.copyfileobj(source, file, 1 << 20)
+    file.truncate(head.directory.file_size)
+    if layout:
+        from semgz.container.parity.writing import write_parity  # Loads numba.
+
+        write_parity(file, layout)
     file.flush()
 
 
-def _head(contents: Contents) -> tuple[_SparseFile, dict[str, int]]:
-    """Lay out all of the file but the bulk datasets' bytes. Returns it, and their offsets."""
-    sizes = {name: file.seek(0, io.SEEK_END) for name, file in contents.bulk.items()}
-    shapes = {name: (array.shape, array.dtype) for name, array in contents.small.items()}
-    head = _SparseFile()
-    with h5py.File(head, "w", libver=_LIBVER, meta_block_size=0) as root:
-        root.attrs["format"] = np.bytes_(schema.FORMAT_NAME)
-        root.attrs["format_version"] = np.array(schema.FORMAT_VERSION, "<u2")
-        root.attrs["manifest_crc32"] = np.array(zlib.crc32(contents.small["manifest"].tobytes()), "<u4")
-        _create_datasets(root, shapes | {name: ((size,), np.dtype("u1")) for name, size in sizes.items()})
-        for name, array in contents.small.items():
-            if array.size:
-                root[name][...] = array
-        offsets = {}
-        for name in (name for name, size in sizes.items() if size):
-            root[name][-1] = 0  # Makes HDF5 allocate the dataset.
-            offsets[name] = root[name].id.get_offset()
-    return head, offsets
+class _Plan:
+    """A first layout, with a stand-in for the spare copy and for the parity, whose sizes depend on it."""
+
+    def __init__(self, contents: Contents, pending: int = 0) -> None:
+        self._contents = contents
+        self.sizes = {name: file.seek(0, io.SEEK_END) for name, file in contents.bulk.items()}
+        self.sizes["bitstreams"] += pending
+        total = sum(self.sizes.values()) + sum(array.nbytes for array in contents.small.values())
+        added = ["spare"] * (total > _SPARE_FROM) + ["parity"] * bool(contents.parity)
+        self.sizes |= dict.fromkeys(added, SECTOR)  # Too large for any gap that HDF5 has left in the head.
+        self.head = lay_out(contents.small, self.sizes, contents.parity)
+        directory = self.head.directory
+        self.end_of_bulk = directory.extents[added[0]].offset if added else directory.file_size
+        self.room = int(_SPARE_SHARE * total)
+        self._extents = {name: extent for name, extent in directory.extents.items() if name not in added}
+        tables = {self._extents[name].offset: array.tobytes() for name, array in contents.small.items() if array.size}
+        self.spare = Spare(replace(directory, extents=self._extents), tables) if "spare" in added else None
+        """With only what it must hold."""
+
+    def spare_bytes(self) -> bytes:
+        """Return the spare copy, with as many of the costliest bulk bytes to lose as there is room for."""
+        assert self.spare is not None
+        copies, room = dict(self.spare.copies), self.room - len(self.spare.encode(self.end_of_bulk))
+        for name, start, stop in _costliest_stretches(self._contents, self._extents):
+            offset, source = self._extents[name].offset + start, self._contents.bulk[name]
+            if 0 < stop - start <= room - _BYTES_TO_LIST_A_COPY and offset not in copies:
+                source.seek(start)
+                copies[offset] = source.read(stop - start)
+                source.seek(0, io.SEEK_END)
+                room -= stop - start + _BYTES_TO_LIST_A_COPY
+        return replace(self.spare, copies=copies).encode(self.end_of_bulk)
 
 
-def _create_datasets(root: h5py.File, shapes: dict[str, tuple[tuple[int, ...], np.dtype[Any]]]) -> None:
-    """Create empty datasets. Copying each from a draft drops the spare room in its header: 1 KB in all."""
-    with h5py.File(io.BytesIO(), "w", libver=_LIBVER) as drafts:
-        for name, (shape, dtype) in shapes.items():
-            drafts.create_dataset(name, shape, dtype, track_times=False)
-            drafts.copy(name, root)
-
-
-class _SparseFile(io.RawIOBase):
-    """A file in memory that keeps only what was written to it."""
-
-    def __init__(self) -> None:
-        self.writes: list[tuple[int, bytes]] = []
-        self.size = 0
-        self._position = 0
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self.size)[whence]
-        return self._position
-
-    def write(self, data: Any) -> int:
-        self.writes.append((self._position, bytes(data)))
-        self._position += len(data)
-        self.size = max(self.size, self._position)
-        return len(data)
-
-    def readinto(self, buffer: Any) -> int:
-        result = bytearray(len(buffer))
-        for offset, data in self.writes:
-            first, last = max(offset - self._position, 0), min(offset + len(data) - self._position, len(result))
-            if first < last:
-                result[first:last] = data[self._position + first - offset :][: last - first]
-        buffer[:] = result
-        self._position += len(result)
-        return len(result)
-
-    def truncate(self, size: int | None = None) -> int:
-        self.size = self._position if size is None else size
-        return self.size
+def _costliest_stretches(contents: Contents, extents: dict[str, Extent]) -> Iterator[tuple[str, int, int]]:
+    """Yield the name, start and stop of each stretch of a bulk dataset whose loss takes most with it, worst first."""
+    in_first_sector = {name: min(max(SECTOR - extents[name].offset, 0), extents[name].size) for name in contents.bulk}
+    yield from ((name, 0, size) for name, size in in_first_sector.items())
+    # A sector that two large chunks share would take both, unless its smaller side is kept.
+    rows, bitstreams = contents.small["chunks"], extents["bitstreams"]
+    sizes = sum(rows[column].astype(np.int64) for column in ("grid_size", "bitstream_size", "residual_size"))
+    sizes, sides = np.asarray(sizes), []
+    for border in np.cumsum(sizes)[:-1][4 * (sizes[:-1] + sizes[1:]) > bitstreams.size].tolist():
+        before = (bitstreams.offset + border) % SECTOR
+        start, stop = (border - before, border) if 2 * before < SECTOR else (border, border + SECTOR - before)
+        sides.append(("bitstreams", max(start, 0), min(stop, bitstreams.size)))
+    yield from sorted(sides, key=lambda side: side[2] - side[1])
+    yield "skeleton", in_first_sector["skeleton"], extents["skeleton"].size

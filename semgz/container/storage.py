@@ -1,191 +1,188 @@
-"""Where an archive's datasets lie, and their bytes.
-
-HDF5 is asked once, for each dataset's type and place. After that all reads are plain and positioned, so they take no
-lock in the library or on the file, and are safe from threads and forked processes.
-"""
+"""An open archive's bytes and directory, and what to tell a user when they are damaged."""
 
 from __future__ import annotations
 
-import io
-import os
-import threading
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, BinaryIO
+from functools import cached_property
+from typing import TYPE_CHECKING, BinaryIO
 
-import h5py
-import numpy as np
-
-from semgz.base.errors import ArchiveError, UsageError
+from semgz.base.errors import ArchiveError
 from semgz.base.files import PathLike, describe_os_error
-from semgz.container import schema
+from semgz.container.archive_file import ArchiveFile
+from semgz.container.directory import Directory, Extent, NoDirectoryError, bears_traces, read_directory
+from semgz.container.parity.records import find_layout
+from semgz.container.spare import Spare, find_spare, read_spare
 
-DATASETS = ("manifest", *schema.TABLES, *schema.SIDE_STREAMS.values(), "skeleton", "bitstreams")
-OPTIONAL_DATASETS = ("members",)
-_END_ADDRESS = slice(28, 36)
-"""In a version 2 superblock."""
-_DAMAGE_REMEDY = "restore the archive from a copy"
-_SALVAGE_REMEDY = "restore the archive from a copy, or save the rest with `semgz.unpack(salvage=True)`"
+if TYPE_CHECKING:
+    from semgz.container.parity.mending import Damage
 
-
-@dataclass(frozen=True)
-class Extent:
-    """Where a dataset's bytes lie in the file."""
-
-    offset: int
-    size: int
-    dtype: np.dtype[Any]
+_COPY_REMEDY = "restore the archive from a copy"
+SALVAGE_REMEDY = f"{_COPY_REMEDY}, or save the rest with `semgz.unpack(salvage=True)`"
+_DAMAGE_CODES = ("checksum", "truncated", "malformed", "unreadable")
+_QUICK_REACH = 1 << 20
+"""How much of a file's end a plain read searches for a spare copy or parity, only to word its refusal."""
 
 
 class Storage:
-    """An archive's open file, with the place of each dataset. If `lenient`, it opens one that is partly lost."""
+    """An archive's open file, with the place of each dataset.
+
+    If `lenient`, it opens one that is partly lost: it reads around bad sectors, and prefers the spare copy.
+    """
 
     def __init__(self, source: PathLike | BinaryIO, *, lenient: bool = False) -> None:
-        self.path = Path(source) if isinstance(source, str | os.PathLike) else None
-        self.name = str(self.path or getattr(source, "name", None) or getattr(source, "path", "<file>"))
-        self.parity: float | None = None
-        """In percent, if the archive has any."""
-        self.salvage_remedy = _SALVAGE_REMEDY
-        """What to do about a damaged chunk or part."""
-        self._lock = threading.Lock()
-        self._file = self._open(source)
+        self._file = ArchiveFile(source)
+        self.path, self.name, self.size = self._file.path, self._file.name, self._file.size
+        self._lenient = lenient
+        self._parity_check: _ParityCheck | None = None
+        self._spare: Spare | None = None
+        self.lost_start: NoDirectoryError | None = None
+        """Why the directory had to come from the spare copy, if it did."""
         try:
-            self.size = self._file.seek(0, io.SEEK_END)
-            self.declared_size = self._declared_size()
-            self.version, self.manifest_crc, self.extents = self._locate()
+            directory = self._read_directory()
+            self.version, self.manifest_crc = directory.version, directory.manifest_crc
+            self.extents, self.declared_size = directory.extents, directory.file_size
+            self.parity = directory.parity
+            """In percent, if the archive has any."""
             if not lenient and self.size < self.declared_size:
                 raise self._cut_error()
         except BaseException:
             self.close()
             raise
 
-    def error(self, code: str, place: str, problem: str, remedy: str = _DAMAGE_REMEDY) -> ArchiveError:
+    @property
+    def salvage_remedy(self) -> str:
+        """What to do about a damaged chunk or part."""
+        return self._remedy(SALVAGE_REMEDY)
+
+    @property
+    def is_repairable(self) -> bool:
+        """Whether the file is damaged, and its parity can undo all of that. Finding out reads the whole file."""
+        damage = self._parity_check.damage if self._parity_check else None
+        return damage is not None and damage.size > 0 and not damage.lacking
+
+    def error(self, code: str, place: str, problem: str, remedy: str | None = None) -> ArchiveError:
+        """Make an error that names the file. The default remedy is for damage that a salvage cannot get past."""
+        remedy = remedy or (self._remedy(_COPY_REMEDY) if code in _DAMAGE_CODES else _COPY_REMEDY)
         return ArchiveError(f"{self.name}: {problem}; {remedy}", code, place)
 
     def faults(self) -> Iterator[ArchiveError]:
         """Yield what is wrong with the file outside its chunks and skeleton parts."""
+        if self.lost_start:
+            yield self._start_error(self.lost_start, self.salvage_remedy)
         if self.size < self.declared_size:
             yield self._cut_error()
+        else:
+            yield from self._spare_faults()
+        if self._parity_check and ((damage := self._parity_check.damage) is None or damage.size):
+            problem = damage.describe() if damage else "its parity is lost"
+            yield self.error("checksum", "/parity", problem, self.salvage_remedy)
+        if self._file.unreadable:
+            yield self.error("unreadable", "/", self._unreadable_problem(), self.salvage_remedy)
 
     def checked_bytes(self, name: str, crc: int) -> bytes:
         """Read a small dataset whole, and check its CRC."""
         extent = self.extents[name]
         data = self.read_at(extent.offset, extent.size)
         if len(data) != extent.size or zlib.crc32(data) != crc:
-            raise self.error("checksum", f"/{name}", f"/{name} fails its checksum")
+            remedy = self.salvage_remedy if "spare" in self.extents and not self._lenient else None
+            raise self.error("checksum", f"/{name}", f"/{name} fails its checksum", remedy)
         return data
 
     def read_at(self, offset: int, size: int) -> bytes:
         """Read `size` bytes, or fewer where the file ends."""
-        size, parts = min(size, self.size - offset), []
-        if self._file.closed:
-            raise UsageError(f"{self.name}: is closed; read it inside its `with` block")
+        if self._lenient:
+            data = self._file.read_around_faults(offset, size)
+            return self._spare.laid_over(offset, data) if self._spare else data
         try:
-            while size > 0 and (part := self._read_some(offset, size)):
-                parts.append(part)
-                offset, size = offset + len(part), size - len(part)
+            return self._file.read(offset, size)
         except OSError as error:
-            raise ArchiveError(describe_os_error(error, self.name), "unreadable") from error
-        return b"".join(parts)
+            raise ArchiveError(f"{describe_os_error(error, self.name)}; {self.salvage_remedy}", "unreadable") from error
 
     def close(self) -> None:
-        if self.path is not None:
-            self._file.close()
+        self._file.close()
 
-    def _read_some(self, offset: int, size: int) -> bytes:
-        if hasattr(os, "pread") and type(getattr(self._file, "raw", self._file)) is io.FileIO:
-            return os.pread(self._file.fileno(), size, offset)  # Forked processes share a file's position.
-        with self._lock:
-            self._file.seek(offset)
-            return self._file.read(size)
-
-    def _open(self, source: PathLike | BinaryIO) -> BinaryIO:
-        if not isinstance(source, str | os.PathLike):
-            if isinstance(source, io.TextIOBase) or not getattr(source, "seekable", bool)():
-                raise UsageError("an archive is opened from a path or a seekable binary file, such as open(path, 'rb')")
-            return source
-        path = Path(source)
+    def _read_directory(self) -> Directory:
         try:
-            if path.exists() and not path.is_file():
-                raise self.error("unreadable", "/", "is not a file", "name a .semgz archive")
-            return path.open("rb", buffering=0)
-        except OSError as error:
-            raise ArchiveError(describe_os_error(error, path), "unreadable") from error
+            directory = read_directory(self._file)
+        except NoDirectoryError as lost:
+            return self._spare_directory(lost)
+        self._parity_check = _ParityCheck(self._file) if directory.parity else None
+        if self._lenient:
+            self._spare = self._listed_spare(directory.extents, directory.manifest_crc)
+        return directory
 
-    def _declared_size(self) -> int:
-        head = self.read_at(0, _END_ADDRESS.stop)
-        if not head.startswith(schema.HDF5_SIGNATURE + b"\2\x08\x08"):
-            raise self._not_an_archive()
-        return int.from_bytes(head[_END_ADDRESS], "little")
+    def _listed_spare(self, extents: dict[str, Extent], manifest_crc: int) -> Spare | None:
+        """Return the spare copy that HDF5 lists, if it is sound and of this very archive."""
+        spare = read_spare(self._file, extents["spare"].offset) if "spare" in extents else None
+        return spare if spare and spare.directory.manifest_crc == manifest_crc else None
+
+    def _spare_directory(self, lost: NoDirectoryError) -> Directory:
+        """Return the spare copy's directory, if lenient. Otherwise, or if there is none, say what the file is."""
+        reach = None if self._lenient else _QUICK_REACH
+        spare = find_spare(self._file, reach)
+        if spare.directory.parity if spare else find_layout(self._file, reach):
+            self._parity_check = _ParityCheck(self._file)
+        if spare and self._lenient:
+            self._spare, self.lost_start = spare, lost
+            return spare.directory
+        if spare or self._parity_check:
+            raise self._start_error(lost, self._remedy(SALVAGE_REMEDY if spare else _COPY_REMEDY)) from lost
+        remedy = _COPY_REMEDY
+        if reach and self.size > reach:  # The search stopped early.
+            remedy = "`semgz.verify` says whether it can be repaired or salvaged"
+        if self._file.unreadable:
+            raise self.error("unreadable", "/", self._unreadable_problem(), remedy) from lost
+        if lost.code != "not-an-archive" or bears_traces(self._file):
+            raise self._start_error(lost, remedy) from lost
+        raise self.error(lost.code, "/", "is not a semgz archive", "name a file that `semgz.pack` wrote") from lost
+
+    def _spare_faults(self) -> Iterator[ArchiveError]:
+        """Yield an error if the spare copy is damaged, or for each dataset that differs from it."""
+        if (spare := self._spare or self._listed_spare(self.extents, self.manifest_crc)) is None:
+            if "spare" in self.extents:
+                yield self.error("checksum", "/spare", "the spare copy of its tables is damaged", self.salvage_remedy)
+            return
+        changed = [at for at, copy in spare.copies.items() if self._file.read_around_faults(at, len(copy)) != copy]
+        for name, extent in self.extents.items():
+            if any(extent.offset <= at < extent.offset + extent.size for at in changed):
+                yield self.error("checksum", f"/{name}", f"/{name} differs from its spare copy", self.salvage_remedy)
+
+    def _remedy(self, without_parity: str) -> str:
+        """Name `repair` where it may help. A lenient opening finds out first whether it will."""
+        if self._parity_check is None:
+            return without_parity
+        if not self._lenient:
+            return "it has parity, so run `semgz.repair`"
+        return "`semgz.repair` can undo this" if self.is_repairable else without_parity
+
+    def _start_error(self, lost: NoDirectoryError, remedy: str) -> ArchiveError:
+        code = "malformed" if lost.code == "not-an-archive" else lost.code
+        how = "broken or cut short" if code == "truncated" else "broken"
+        problem = f"is a damaged archive: the HDF5 structure at its start is {how}"
+        return self.error(code, lost.place, problem + f" at {lost.place}" * (lost.place != "/"), remedy)
 
     def _cut_error(self) -> ArchiveError:
         problem = f"is cut short, at {self.size:,} of {self.declared_size:,} bytes"
         return self.error("truncated", "/", problem, self.salvage_remedy)
 
-    def _not_an_archive(self) -> ArchiveError:
-        return self.error("not-an-archive", "/", "is not a semgz archive", "name a file that `semgz.pack` wrote")
-
-    def _locate(self) -> tuple[tuple[int, int], int, dict[str, Extent]]:
-        """Return the format's version, the manifest's CRC and each dataset's extent."""
-        place = "/"
-        try:
-            with h5py.File(_PaddedView(self), "r") as root:
-                name = _attribute(root, "format", "S", ())
-                if name is None or name != schema.FORMAT_NAME:
-                    raise self._not_an_archive()
-                major, minor = _attribute(root, "format_version", "u", (2,)).tolist()
-                if major != schema.FORMAT_VERSION[0]:
-                    raise self.error("unsupported-version", place, f"is in format {major}.{minor}", "upgrade semgz")
-                crc, extents = int(_attribute(root, "manifest_crc32", "u", ())), {}
-                for name in (*DATASETS, *(n for n in OPTIONAL_DATASETS if root.id.links.exists(n.encode()))):
-                    place = f"/{name}"
-                    extents[name] = self._extent(root, name)
-                return (major, minor), crc, extents
-        except ArchiveError:
-            raise
-        except Exception as error:  # h5py reports damage as any of half a dozen types.
-            code = "truncated" if self.size < self.declared_size < 1 << 48 else "malformed"
-            raise self.error(code, place, f"its HDF5 structure is damaged or cut short at {place}") from error
-
-    def _extent(self, root: h5py.File, name: str) -> Extent:
-        refusal = "semgz reads only plain datasets in the file itself"
-        if root.id.links.get_info(name.encode()).type != h5py.h5l.TYPE_HARD:
-            raise self.error("unsafe", f"/{name}", f"/{name} is a link to somewhere else", refusal)
-        dataset = h5py.h5d.open(root.id, name.encode())
-        settings = dataset.get_create_plist()
-        if settings.get_layout() != h5py.h5d.CONTIGUOUS or settings.get_external_count() or settings.get_nfilters():
-            raise self.error("unsafe", f"/{name}", f"/{name} is external, virtual, chunked or filtered", refusal)
-        dtype, shape = dataset.dtype, dataset.shape
-        size = dtype.itemsize * (shape[0] if shape else 1)
-        offset = dataset.get_offset() if size else 0
-        if dtype.hasobject or len(shape) > 1 or offset is None or offset + size > self.declared_size:
-            raise self.error("malformed", f"/{name}", f"/{name} has the wrong type or lies outside the file")
-        return Extent(offset, size, dtype)
+    def _unreadable_problem(self) -> str:
+        sectors = self._file.unreadable
+        return f"the system cannot read {len(sectors):,} of its sectors (the first at {sectors[min(sectors)]})"
 
 
-def _attribute(root: h5py.File, name: str, kind: str, shape: tuple[int, ...]) -> Any:
-    """Return an attribute, or None if it is absent or of another type: reading a damaged string could hang."""
-    if name not in root.attrs:
-        return None
-    attribute = root.attrs.get_id(name)
-    return root.attrs[name] if attribute.dtype.kind == kind and attribute.shape == shape else None
+class _ParityCheck:
+    """Checks a file against its parity when first asked, once for all the copies of a `Storage`."""
 
+    def __init__(self, file: ArchiveFile) -> None:
+        self._file = file
 
-class _PaddedView(io.RawIOBase):
-    """The file with zeros up to its declared size: HDF5 refuses a cut file, but its early chunks can be salvaged."""
+    @cached_property
+    def damage(self) -> Damage | None:
+        """None if no record of the parity is left."""
+        from semgz.container.parity.mending import Mender  # Loads numba, which opening an archive does not need.
 
-    def __init__(self, storage: Storage) -> None:
-        self._storage = storage
-        self._position = 0
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        end = min(max(self._storage.size, self._storage.declared_size), 1 << 62)
-        self._position = offset + (0, self._position, end)[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        buffer[:] = self._storage.read_at(self._position, len(buffer)).ljust(len(buffer), b"\0")
-        self._position += len(buffer)
-        return len(buffer)
+        if (layout := find_layout(self._file)) is None:
+            return None
+        with Mender(self._file, layout) as mender:
+            return mender.examine()

@@ -1,0 +1,40 @@
+"""`repair`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit
+
+import semgz
+from semgz_cli import options
+from semgz_cli.terminal import complain, counted, progress_bar, say, say_json, size
+
+
+def repair(
+    archive: Annotated[
+        Path, Argument(metavar="ARCHIVE|FOLDER", help="Packed with --parity, or a folder of such.", readable=False)
+    ],
+    output: Annotated[
+        str | None,
+        options.option("--output -o", "ARCHIVE|FOLDER", "By default, it is repaired in place.", options.OUTPUT),
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Undo damage to archives from their parity, giving back the very same bytes."""
+    with progress_bar(archive.name) as progress:
+        result = semgz.repair(archive, output, force=force, progress=progress)
+    for failure in result.failures:
+        complain(failure)
+    if json:
+        say_json({"ok": result.ok, **vars(result)})
+    elif archive.is_dir():
+        for path in result.repaired:
+            say(f"{path}: repaired")
+        failed = f", {counted(len(result.failures), 'failure')}" * (not result.ok)
+        say(f"{archive}: {counted(result.files, 'archive')} checked, {len(result.repaired):,} repaired{failed}")
+    elif result.repaired:
+        say(f"{result.repaired[0]}: repaired {size(result.damaged_bytes)}; it is as it was packed, byte for byte")
+    else:
+        say(f"{archive}: is sound, so nothing was repaired" + f"; copied to {output}" * (output is not None))
+    raise Exit(not result.ok)

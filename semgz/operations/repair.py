@@ -1,0 +1,157 @@
+"""Repairing archives from their parity."""
+
+import shutil
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from semgz.base.errors import ArchiveError, SemgzError, UsageError
+from semgz.base.files import atomic_file, fingerprints, os_errors, refuse_existing
+from semgz.base.jit import announce_compiling
+from semgz.base.progress import Progress
+from semgz.base.public import public
+from semgz.base.threads import thread_count
+from semgz.container.archive_file import ArchiveFile
+from semgz.container.parity.mending import Mender
+from semgz.container.parity.records import Layout, find_layout
+from semgz.container.reader import ArchiveReader
+from semgz.container.storage import SALVAGE_REMEDY, Storage
+from semgz.operations.verify import verify_archive
+
+_SIGNS_OF_DAMAGE = ("checksum", "truncated", "malformed", "unreadable")
+
+
+@public
+@dataclass(frozen=True, kw_only=True)
+class Repair:
+    """What `repair` did."""
+
+    path: str
+    files: int = 1
+    """How many archives were checked."""
+    repaired: tuple[str, ...] = ()
+    """The archives that were damaged, by the paths at which they are now whole."""
+    damaged_bytes: int = 0
+    """What was replaced in them, counted in whole blocks."""
+    failures: tuple[str, ...] = ()
+    """For a folder, a message for each thing that is still wrong."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+
+def repair_archive(path: Path, target: Path | None, force: bool, progress: Progress, *, copy: bool = True) -> Repair:
+    """Repair one archive, in place or to `target`. A sound one is left alone, and copied there only if `copy`."""
+    if target is not None and target.is_dir():
+        target /= path.name
+    if target is not None and target.exists() and path.exists() and target.samefile(path):
+        target = None
+    if target is not None:
+        refuse_existing(target, force)
+    before = fingerprints([path])
+    with announce_compiling(progress), ExitStack() as stack:
+        file = stack.enter_context(closing(ArchiveFile(path)))
+        if (layout := find_layout(file)) is None:
+            _require_sound(path, progress)
+        else:
+            mender = stack.enter_context(Mender(file, layout, progress))
+            damage = mender.examine()
+            if damage.lacking:
+                raise ArchiveError(f"{path}: {damage.describe()}, so nothing was changed; {SALVAGE_REMEDY}", "checksum")
+            if damage.size:
+                if target is None:
+                    _refuse_altered(path, layout)
+                place = target or path.resolve()  # A link stays one.
+                with atomic_file(_in_folder(place, make=not copy), force or target is None) as output:
+                    mender.write(output)
+                    _prove(output, path)
+                    if fingerprints([path]) != before:
+                        raise SemgzError(f"{path}: changed while it was being repaired; try again")
+                    with suppress(OSError):  # Some shares have no permissions to set.
+                        shutil.copymode(path, output.name)
+                    file.close()  # Windows replaces no file that is open.
+                return Repair(path=str(path), repaired=(str(target or path),), damaged_bytes=damage.size)
+    if target is not None and copy:
+        with atomic_file(_in_folder(target, make=False), force) as output, path.open("rb") as source:
+            shutil.copyfileobj(source, output)
+    return Repair(path=str(path))
+
+
+def repair_folder(
+    folder: Path, archives: Sequence[str], faults: Sequence[str], target: Path | None, force: bool, progress: Progress
+) -> Repair:
+    """Repair the archives at these relative paths, going on past any that fail. `target` gets only the damaged ones.
+
+    `faults` is what the caller knows to be wrong with the folder itself.
+    """
+    if not archives and not faults:
+        raise SemgzError(f"{folder}: holds no archives; check the path")
+    if target is not None and target.exists() and not target.is_dir():
+        raise UsageError(f"{target}: is a file; to repair a folder, name a folder with `target=`")
+    results, failures = [], list(faults)
+    for done, name in enumerate(archives):
+
+        def report(stage: str, *_: int, done: int = done) -> None:
+            progress(stage if stage == "compiling" else "repairing", done, len(archives))
+
+        try:
+            with os_errors(folder / name):
+                results.append(repair_archive(folder / name, target and target / name, force, report, copy=False))
+        except SemgzError as error:
+            failures.append(str(error))
+    return Repair(
+        path=str(folder),
+        files=len(archives),
+        repaired=tuple(path for result in results for path in result.repaired),
+        damaged_bytes=sum(result.damaged_bytes for result in results),
+        failures=tuple(failures),
+    )
+
+
+def _require_sound(path: Path, progress: Progress) -> None:
+    """Raise unless an archive in which no parity was found needs no repair."""
+    for issue in verify_archive(path, None, thread_count(None), progress).issues[:1]:
+        problem = issue.message.removeprefix(f"{path}: ")
+        if issue.code in _SIGNS_OF_DAMAGE and path.is_file():
+            problem = f"cannot be repaired, since no parity is found in it: {problem}"
+        raise ArchiveError(f"{path}: {problem}", issue.code, issue.place)
+
+
+def _refuse_altered(path: Path, layout: Layout) -> None:
+    """Raise if the file is sound HDF5 of another size than the parity's. Damage cannot do that, but an editor does."""
+    try:
+        with closing(Storage(path)) as storage:
+            declared_size = storage.declared_size
+    except ArchiveError:
+        return
+    if declared_size != layout.protected_size + layout.size:
+        raise SemgzError(
+            f"{path}: was changed by another program, and a repair would undo that; "
+            "to get the archive as it was packed, name another file with `target=`"
+        )
+
+
+def _in_folder(path: Path, *, make: bool) -> Path:
+    """Return `path`, once its folder exists."""
+    if make:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    elif not path.parent.is_dir():
+        raise SemgzError(f"{path}: its folder does not exist; create it, or name another output")
+    return path
+
+
+def _prove(output: BinaryIO, path: Path) -> None:
+    """Read back what was written: every byte against the parity's SHA-256, and as an archive."""
+    try:
+        with closing(ArchiveReader(output, lenient=True)) as reader:
+            fault = next(reader.storage.faults(), None) or next(reader.damaged_parts(), None)
+            for index in range(len(reader.chunk_rows)):
+                reader.chunk(index)
+    except ArchiveError as error:
+        fault = error
+    if fault:
+        problem = f"the repaired copy failed its check at {fault.place}, so nothing was changed"
+        raise ArchiveError(f"{path}: {problem}; {SALVAGE_REMEDY}", fault.code, fault.place)
