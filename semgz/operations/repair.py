@@ -10,6 +10,7 @@ from typing import BinaryIO
 from semgz.base.errors import ArchiveError, SemgzError, UsageError
 from semgz.base.files import atomic_file, fingerprints, os_errors, refuse_existing
 from semgz.base.jit import announce_compiling
+from semgz.base.names import real_path, same_file
 from semgz.base.progress import Progress
 from semgz.base.public import public
 from semgz.base.threads import thread_count
@@ -32,9 +33,9 @@ class Repair:
     files: int = 1
     """How many archives were checked."""
     repaired: tuple[str, ...] = ()
-    """The archives that were damaged, by the paths at which they are now whole."""
+    """The archives, and a migrated folder's ledgers, that were damaged, by the paths at which they are now whole."""
     damaged_bytes: int = 0
-    """What was replaced in them, counted in whole blocks."""
+    """What was replaced in the archives, counted in whole blocks."""
     failures: tuple[str, ...] = ()
     """For a folder, a message for each thing that is still wrong."""
 
@@ -47,7 +48,7 @@ def repair_archive(path: Path, target: Path | None, force: bool, progress: Progr
     """Repair one archive, in place or to `target`. A sound one is left alone, and copied there only if `copy`."""
     if target is not None and target.is_dir():
         target /= path.name
-    if target is not None and target.exists() and path.exists() and target.samefile(path):
+    if target is not None and same_file(target, path):
         target = None
     if target is not None:
         refuse_existing(target, force)
@@ -64,7 +65,7 @@ def repair_archive(path: Path, target: Path | None, force: bool, progress: Progr
             if damage.size:
                 if target is None:
                     _refuse_altered(path, layout)
-                place = target or path.resolve()  # A link stays one.
+                place = target or real_path(path)  # A link stays one.
                 with atomic_file(_in_folder(place, make=not copy), force or target is None) as output:
                     mender.write(output)
                     _prove(output, path)
@@ -81,25 +82,21 @@ def repair_archive(path: Path, target: Path | None, force: bool, progress: Progr
 
 
 def repair_folder(
-    folder: Path, archives: Sequence[str], faults: Sequence[str], target: Path | None, force: bool, progress: Progress
+    folder: Path, archives: Sequence[Path], target: Path | None, force: bool, progress: Progress
 ) -> Repair:
-    """Repair the archives at these relative paths, going on past any that fail. `target` gets only the damaged ones.
-
-    `faults` is what the caller knows to be wrong with the folder itself.
-    """
-    if not archives and not faults:
-        raise SemgzError(f"{folder}: holds no archives; check the path")
+    """Repair these archives of a folder, going on past any that fail. `target` gets only the damaged ones."""
     if target is not None and target.exists() and not target.is_dir():
         raise UsageError(f"{target}: is a file; to repair a folder, name a folder with `target=`")
-    results, failures = [], list(faults)
-    for done, name in enumerate(archives):
+    results, failures = [], []
+    for done, path in enumerate(archives):
 
         def report(stage: str, *_: int, done: int = done) -> None:
             progress(stage if stage == "compiling" else "repairing", done, len(archives))
 
         try:
-            with os_errors(folder / name):
-                results.append(repair_archive(folder / name, target and target / name, force, report, copy=False))
+            with os_errors(path):
+                output = target and target / path.relative_to(folder)
+                results.append(repair_archive(path, output, force, report, copy=False))
         except SemgzError as error:
             failures.append(str(error))
     return Repair(
