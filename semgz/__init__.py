@@ -10,7 +10,7 @@ from semgz.base.errors import ArchiveError, SemgzError, SourceError, TargetError
 from semgz.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from semgz.api import compare, pack, unpack, verify
+    from semgz.api import compare, pack, repair, unpack, verify
     from semgz.migration.migrate import Migration, migrate
     from semgz.model.channels import Annotation, Channel
     from semgz.model.issues import Issue, Verdict
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from semgz.operations.codec_trials import Trial
     from semgz.operations.edit import edit
     from semgz.operations.pack import write
+    from semgz.operations.repair import Repair
     from semgz.plotting.plot import plot
     from semgz.reading.archive import Archive, open
     from semgz.reading.loading import read
@@ -35,6 +36,7 @@ __all__ = [
     "Measures",
     "Migration",
     "Recording",
+    "Repair",
     "SemgzError",
     "SourceError",
     "TargetError",
@@ -49,6 +51,7 @@ __all__ = [
     "pack",
     "plot",
     "read",
+    "repair",
     "unpack",
     "verify",
     "write",
@@ -56,7 +59,7 @@ __all__ = [
 
 # Each is imported on first use, so that `semgz --help` and `semgz info` do not wait for numba.
 _HOMES = {
-    "api": ("compare", "pack", "unpack", "verify"),
+    "api": ("compare", "pack", "repair", "unpack", "verify"),
     "migration.migrate": ("Migration", "migrate"),
     "model.channels": ("Annotation", "Channel"),
     "model.issues": ("Issue", "Verdict"),
@@ -64,6 +67,7 @@ _HOMES = {
     "operations.codec_trials": ("Trial",),
     "operations.edit": ("edit",),
     "operations.pack": ("write",),
+    "operations.repair": ("Repair",),
     "plotting.plot": ("plot",),
     "reading.archive": ("Archive", "open"),
     "reading.recording": ("Recording",),

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from semgz.container.members import Members
     from semgz.operations.codec_trials import Trial
+    from semgz.operations.repair import Repair
     from semgz.reading.labels import Names, Units
     from semgz.reading.summary import Info
 
@@ -228,6 +229,39 @@ def verify(
 
         return replace(verdict, issues=(*verdict.issues, *paths_not_packed(archive, Path(against))))
     return verdict
+
+
+@naming_os_errors
+def repair(
+    archive: PathLike, target: PathLike | None = None, *, force: bool = False, progress: Progress | None = None
+) -> Repair:
+    """Undo damage to an archive that was packed with `parity`, giving back the very same bytes.
+
+    Damage beyond the parity's reach raises `ArchiveError`, and nothing is changed. In a folder it is listed in the
+    result's `failures` instead. In place, a migrated folder's ledger is also mended from its other copy.
+
+    Args:
+        archive: An archive, or a folder of them. One that is sound is left alone.
+        target: Where to write the archive, or those of a folder that were damaged. By default, in place and atomically.
+        force: Replace a target that exists.
+        progress: Called with a stage's name, the work done and the work in all.
+    """
+    from semgz.operations.repair import repair_archive, repair_folder
+
+    path, output, progress = as_path(archive), None if target is None else as_path(target), progress or no_progress
+    if not path.is_dir():
+        return repair_archive(path, output, force, progress)
+    from semgz.migration.holdings import mend_ledgers, survey
+
+    ledgers = mend_ledgers(path) if output is None else []
+    holdings = survey(path)
+    files = [file for file in (*holdings.listed, *holdings.loose, *holdings.unlisted) if file.is_archive]
+    absences = {file.path: file.absence() for file in files}
+    faults = [issue.message for issue in (*holdings.faults, *holdings.gaps, *absences.values()) if issue]
+    if not (files or faults or ledgers):
+        raise UsageError(f"{path}: holds no archives; check the path")
+    result = repair_folder(path, [file for file, absence in absences.items() if not absence], output, force, progress)
+    return replace(result, repaired=(*map(str, ledgers), *result.repaired), failures=(*faults, *result.failures))
 
 
 @naming_os_errors

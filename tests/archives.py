@@ -45,7 +45,7 @@ def flip(path, dataset, at=0):
 def tampering(path):
     """The datasets as arrays and the manifest as a dict. They are written back with right checksums."""
     with h5py.File(path) as root:
-        parts = {name: root[name][()] for name in root}
+        parts = {name: root[name][()] for name in root if name not in ("spare", "parity")}
     parts["manifest"] = json.loads(parts["manifest"])
     yield parts
     manifest, chunks, start = parts.pop("manifest"), parts["chunks"], 0

@@ -75,13 +75,16 @@ class ArchiveWriter:
     def chunk_count(self) -> int:
         return len(self._rows["chunks"])
 
-    def size(self, further: Sequence[Chunk] = ()) -> int:
-        """Return the size that the file would have now, with rows for `further` chunks but not their payloads."""
+    def size(self, further: Sequence[Chunk] = (), payloads: int = 0) -> int:
+        """Return the size that the file would have now.
+
+        With `further` chunks, whose `payloads` bytes are left out of them, return the most that it would have.
+        """
         trial = copy.copy(self)
         trial._rows, trial._side_streams = copy.deepcopy((self._rows, self._side_streams))
         for chunk in further:
             trial.add_chunk(0, chunk)
-        return assembled_size(trial._contents())
+        return assembled_size(trial._contents(), payloads)
 
     def write(self, file: BinaryIO) -> None:
         assemble(self._contents(), file)

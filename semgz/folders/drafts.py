@@ -36,8 +36,8 @@ class Draft(ArchiveWriter):
         self._size += sum(sizes) + _overhead(chunk)
         super().add_chunk(track, chunk)
 
-    def size(self, further: Sequence[Chunk] = ()) -> int:
-        return self._size + sum(map(_overhead, further))
+    def size(self, further: Sequence[Chunk] = (), payloads: int = 0) -> int:
+        return self._size + payloads + sum(map(_overhead, further))
 
     def chunks(self, track: int) -> Iterator[Chunk]:
         spool = self._bulk["bitstreams"]

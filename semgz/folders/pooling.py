@@ -13,8 +13,9 @@ from semgz.container.schema import Chunk
 from semgz.model.channels import Array, Channel
 from semgz.pipeline.chunks import encode_exactly
 
-_SHARED_CHUNK = 1 << 14
-"""Samples of each channel. Longer chunks are under 1% smaller, and reading one member decodes all of its chunk."""
+_LONGEST_CHUNK, _SHORTEST_CHUNK, _CHUNK_VALUES = 1 << 14, 1 << 12, 1 << 18
+"""A shared chunk has about `_CHUNK_VALUES`, within these lengths. Longer ones are a little smaller, but reading one
+member decodes all of its chunk, and damage costs all of it."""
 _MOST_VALUES = 1 << 21
 """In a recording that waits in memory for others."""
 ROW_BYTES = 32
@@ -31,7 +32,7 @@ class _Pool:
 
 class Pools:
     def __init__(self, writer: FolderWriter, chunk: int | None, threads: int) -> None:
-        self._writer, self._length, self._threads = writer, min(chunk or _SHARED_CHUNK, _SHARED_CHUNK), threads
+        self._writer, self._chunk, self._threads = writer, chunk, threads
         self._filling: dict[Hashable, _Pool] = {}
         self._pools: list[_Pool] = []
         self.waiting_values = 0
@@ -39,14 +40,14 @@ class Pools:
     def takes(self, channels: Sequence[Channel]) -> bool:
         """Say whether a recording is short enough to share a chunk."""
         lengths = [channel.n_samples for channel in channels]
-        return max(lengths) <= self._length and sum(lengths) <= _MOST_VALUES
+        return max(lengths) <= self._length(len(channels)) and sum(lengths) <= _MOST_VALUES
 
     def add(self, channels: Sequence[Channel], columns: Sequence[Array]) -> list[int]:
         """Take one track of a recording, and return its `[row, offset, length]`, which `flush` completes."""
         place = [0, 0, len(columns[0])]
         if place[2]:
             key = tuple((channel.name, channel.dtype) for channel in channels)
-            if key not in self._filling or self._filling[key].length + place[2] > self._length:
+            if key not in self._filling or self._filling[key].length + place[2] > self._length(len(channels)):
                 self._filling[key] = _Pool()
                 self._pools.append(self._filling[key])
             pool = self._filling[key]
@@ -64,6 +65,9 @@ class Pools:
                 place[:2] = row, offset
                 row, offset = (row, offset + place[2]) if len(chunks) == 1 else (row + 1, 0)
         self._filling, self._pools, self.waiting_values = {}, [], 0
+
+    def _length(self, width: int) -> int:
+        return min(self._chunk or max(_CHUNK_VALUES // width, _SHORTEST_CHUNK), _LONGEST_CHUNK)
 
 
 def _encode(pool: _Pool) -> list[Chunk]:
