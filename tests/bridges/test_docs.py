@@ -8,4 +8,4 @@ def test_the_examples_on_the_embedding_page_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for example in examples:
         exec(example, names)
-    assert {path.name for path in tmp_path.iterdir()} == {"trial.semgz", "check.png"}
+    assert {path.name for path in tmp_path.iterdir()} == {"trial.semgz", "check.png", "db", "db.semgz"}
