@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from semgz.formats.contract import Source
+from semgz.migration.sidecars import is_device_text
 from semgz.model.channels import Array, Channel, physical
 from semgz.model.units import is_voltage
 from semgz.pipeline.survey import Profile
@@ -33,7 +34,7 @@ def doubtful_channels(source: Source) -> list[int]:
     channels = settle(source.channels)
     if max((channel.n_samples for channel in channels), default=0) < _FEWEST_SAMPLES:
         return list(range(len(channels)))
-    if source.format.startswith("text/") or any(channel.rate for channel in channels):
+    if is_device_text(source.format) or any(channel.rate for channel in channels):
         return []
     if any(_runs_forwards(times) for _, times in _excerpts(source, channels, ("time",))):
         return []
@@ -60,7 +61,7 @@ def _runs_forwards(times: Array) -> bool:
 def _may_be_signal(channel: Channel, values: Array) -> bool:
     profile = Profile()
     profile.add(values)
-    return profile.can_lose(channel) and profile.kind(channel) is None
+    return profile.is_signal(channel)
 
 
 def _looks_sampled(values: Array) -> bool:

@@ -1,4 +1,6 @@
-"""The one table of units: every spelling of a voltage or a time that semgz knows, its size and its symbol."""
+"""The one table of units: the spellings that semgz knows, and the size and symbol of each voltage and time."""
+
+import re
 
 _SECONDS = {
     1.0: "s sec secs second seconds sek sekunde sekunden seg segundo segundos seconde secondes secondi",
@@ -29,6 +31,25 @@ VOLTS_IN = _CYRILLIC_VOLTS | {
     for volt in ("v", "volt", "volts", "voltio", "voltios")
 }
 """Both by the unit's spelling in lower case."""
+
+# A lone `v` in a header is likelier a velocity's name than a unit.
+_VOLTS = f"V|(?i:{'|'.join(name for name in VOLTS_IN if name != 'v')})"
+_ARBITRARY = r"%\s?\(?[A-Za-z]*\)?|(?i:a\.?u\.?|counts?|bits?|adc|lsb)"
+_OTHER_QUANTITIES = (
+    r"[kmcuµμ]?(?:N|Nm|Nmm|m|g|A|W|Pa|Hz|T|S|L|Ohms?)|G|J|°C?|º|mmHg|cmH2O"
+    r"|(?i:deg(?:rees?)?|rad(?:ians?)?|dps|rpm|bpm|lb[sf]?|kgf?|newtons?|graus|grados|gauss|celsius)"
+)
+_SIMPLE = rf"(?:{_VOLTS}|{_ARBITRARY}|{_OTHER_QUANTITIES}|(?i:ticks|{'|'.join(SECONDS_IN)}))(?:\^?-?[23²³])?"
+_UNIT = re.compile(rf"{_SIMPLE}(?:[/.*·-]\(?{_SIMPLE}\)?){{0,3}}")
+
+
+def is_known_unit(unit: str) -> bool:
+    return bool(_UNIT.fullmatch(unit))
+
+
+def is_other_quantity(unit: str) -> bool:
+    """Say whether a unit is known, and measures what EMG cannot be: neither a voltage, nor counts or a percentage."""
+    return is_known_unit(unit) and not is_voltage(unit) and not re.fullmatch(_ARBITRARY, unit)
 
 
 def seconds_in(unit: str | None) -> float | None:

@@ -3,43 +3,31 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from semgz.model.channels import Array, Channel, Kind, Samples, physical, sweep
-from semgz.model.units import is_voltage
+from semgz.model.names import kind_of_name, names_muscle
+from semgz.model.units import is_other_quantity, is_voltage
 
-_NAMES: dict[Kind, str] = {
-    "time": r"time|times|timestamps?|zeit|temps|tiempo|tempo|tijd|clock|elapsed|epoch|^t$|^(sec|seconds|ms)$",
-    "counter": r"frames?|subframe|counter|n ?seq|packet|^samples?( (index|number|count|no|id))?$|^(index|idx|count)$",
-    "label": (
-        r"trig|triggers?|markers?|labels?|events?|(re)?stim|(re)?stimulus|(re)?repetition|class|gesture|sync|status"
-        r"|annotations?|ttl|digital|dio|auslöser|^di$|(foot)?switch|button|cue|onsets?|condition"
-        r"|^(subject|participant|session|trial|target)s?$| id$|^id$"
-    ),
-    "emg": r"(s|hd|hds)?emg",
-}
 _MOST_LABELS = 256
 _HIGHEST_CLASS = 100
 _FEWEST_SIGNAL_LEVELS = 12
 _SPARSEST = 0.05
 """A channel with numbers in fewer of its cells than this holds markers."""
+_SLOW_SECONDS, _SLOW_SAMPLES = 0.05, 64
+"""EMG averages out over this long, and movement does not. The second serves where the rate is unknown."""
+_LIVELY_SHARE, _SLOW_SHARE = 0.3, 0.7
+_SLOWEST_RAW_EMG = 400.0
 _LARGEST, _SMALLEST = 1e140, 1e-140
 """Beyond these a sum of squares leaves float64."""
 
 
 def kind_by_name(channel: Channel) -> Kind:
     """Return a channel's kind as its name shows it. A format that knows it to be no signal has the last word."""
-    name = re.sub(r"\s*[(\[][^(\[]*[)\]]\s*$", "", channel.name)  # A unit.
-    words = " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=EMG)", " ", name))).lower()
-    if channel.kind in ("signal", "emg"):
-        for kind, pattern in _NAMES.items():
-            if re.search(rf"\b(?:{pattern})\b", words):
-                return kind
-    return channel.kind
+    return (kind_of_name(channel.name) if channel.kind in ("signal", "emg") else None) or channel.kind
 
 
 @dataclass
@@ -60,6 +48,9 @@ class Profile:
     running_changes: int = 0
     """Changes that follow a change at once."""
     levels: set[float] = field(default_factory=set)
+    span: int = _SLOW_SAMPLES
+    quick_energy: float = 0.0
+    """The sum of squares about the mean of each `span` samples."""
 
     def add(self, values: Array) -> None:
         finite = np.isfinite(values)
@@ -72,6 +63,9 @@ class Profile:
             self.energy += float(np.square(values - mean).sum() + shift * shift * (self.count * len(values) / total))
             self.mean, self.count = float(self.mean + shift * (len(values) / total)), total
             steps = np.diff(values)
+            span = min(self.span, len(values))
+            spans = values[: len(values) // span * span].reshape(-1, span)
+            self.quick_energy += float(spans.var(axis=1).mean() * len(values))
         self.lowest = _extreme(self.lowest, min(self.lowest[0], float(values.min())), values)
         self.highest = _extreme(self.highest, max(self.highest[0], float(values.max())), values)
         changes = steps != 0
@@ -81,6 +75,14 @@ class Profile:
         self.running_changes += int(np.count_nonzero(changes[1:] & changes[:-1]))
         if len(self.levels) <= _MOST_LABELS:
             self.levels.update(np.unique(values)[: _MOST_LABELS + 1].tolist())
+
+    @property
+    def slow_share(self) -> float:
+        """The share of the energy that lies below the band of EMG."""
+        return 1 - self.quick_energy / self.energy
+
+    def is_signal(self, channel: Channel) -> bool:
+        return self.can_lose(channel) and self.kind(channel) is None
 
     def kind(self, channel: Channel) -> Kind | None:
         """Return `label` or `counter` where the values show one, and None for a signal."""
@@ -118,7 +120,8 @@ def _extreme(before: tuple[float, int], value: float, values: Array) -> tuple[fl
 
 
 def survey(samples: Samples, indices: Sequence[int]) -> dict[int, Profile]:
-    profiles = {index: Profile() for index in indices}
+    spans = ((samples.channels[index].rate or 0) * _SLOW_SECONDS or _SLOW_SAMPLES for index in indices)
+    profiles = {index: Profile(span=int(min(max(span, 8), 1024))) for index, span in zip(indices, spans, strict=True)}
     for group, start, stop in sweep(samples.channels, indices):
         for index, column in zip(group, samples.columns(group, start, stop), strict=True):
             profiles[index].add(physical(samples.channels[index], column))
@@ -126,13 +129,28 @@ def survey(samples: Samples, indices: Sequence[int]) -> dict[int, Profile]:
 
 
 def signal_indices(channels: Sequence[Channel]) -> list[int]:
-    """Return the channels that may be EMG: those marked so, or else the signals. Beside volts, other units are not."""
-    if emg := [index for index, channel in enumerate(channels) if channel.kind == "emg"]:
-        return emg
-    units = {index: channel.unit for index, channel in enumerate(channels) if channel.kind == "signal"}
-    if not any(is_voltage(unit) for unit in units.values()):
-        return list(units)
-    return [index for index, unit in units.items() if not unit or is_voltage(unit)]
+    """Return the channels that may be EMG by their labels: those marked so or named for a muscle, or else all."""
+    candidates = _candidates(channels)
+    if any(channels[index].kind == "emg" for index in candidates):
+        return [index for index in candidates if _is_named(channels[index])]
+    return candidates
+
+
+def _candidates(channels: Sequence[Channel]) -> list[int]:
+    """Return the signals whose units do not speak against EMG. Beside volts, any other unit does."""
+    signals = [index for index, channel in enumerate(channels) if channel.kind in ("signal", "emg")]
+    has_volts = any(is_voltage(channels[index].unit) for index in signals)
+
+    def may_be_emg(channel: Channel) -> bool:
+        if not channel.unit or is_voltage(channel.unit):
+            return True
+        return not is_other_quantity(channel.unit) and (channel.kind == "emg" or not has_volts)
+
+    return [index for index in signals if may_be_emg(channels[index])]
+
+
+def _is_named(channel: Channel) -> bool:
+    return channel.kind == "emg" or names_muscle(channel.name)
 
 
 def choose_lossy(
@@ -142,10 +160,34 @@ def choose_lossy(
 
     `exact` and `allowed` are the indices that the user ruled out and in.
     """
-    channels, chosen = list(channels), {}
-    for index, profile in survey(samples, sorted({*signal_indices(channels), *allowed} - exact)).items():
+    channels, signals = list(channels), {}
+    profiles = survey(samples, sorted({*signal_indices(channels), *allowed}))
+    marked = [index for index in profiles if channels[index].kind == "emg"]
+    if marked and not any(profiles[index].is_signal(channels[index]) for index in marked):
+        # What is marked as EMG holds a setting or nothing, so it is no evidence against the others.
+        profiles |= survey(samples, [index for index in _candidates(channels) if index not in profiles])
+    for index, profile in sorted(profiles.items()):
         if index not in allowed and (kind := profile.kind(channels[index])):
-            channels[index] = replace(channels[index], kind=kind)
+            channels[index] = channels[index] if index in exact else replace(channels[index], kind=kind)
         elif profile.can_lose(channels[index]):
-            chosen[index] = profile
-    return channels, chosen
+            signals[index] = profile
+    kept = exact | (_unlike_emg(channels, signals) - allowed)
+    return channels, {index: profile for index, profile in signals.items() if index not in kept}
+
+
+def _unlike_emg(channels: Sequence[Channel], signals: dict[int, Profile]) -> set[int]:
+    """Return the unnamed signals that are slow, as forces and angles are, beside better candidates.
+
+    Where all are slow and none is named, they may be envelopes, and nothing tells them apart.
+    """
+    lively = [index for index, profile in signals.items() if profile.slow_share < _LIVELY_SHARE]
+    unnamed = [index for index in signals if not _is_named(channels[index])]
+    if not lively and len(unnamed) == len(signals):
+        return set()
+    fastest = max((channels[index].rate or 0 for index in lively), default=0)
+    slowest_rate = min(fastest / 4, _SLOWEST_RAW_EMG)
+    return {
+        index
+        for index in unnamed
+        if signals[index].slow_share > _SLOW_SHARE or (channels[index].rate or math.inf) < slowest_rate
+    }

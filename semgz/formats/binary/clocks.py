@@ -34,7 +34,13 @@ def with_measured_rates(samples: Samples, warn: Callable[[str], None]) -> list[C
             rates[length] = known.pop()
             if warning := each[rates[length]]:
                 warn(warning)
-    return [replace(channel, rate=rates.get(channel.n_samples) or channel.rate) for channel in samples.channels]
+    origins = {(channel.n_samples, channel.rate): channel.rate_origin for channel in samples.channels}
+    return [
+        replace(channel, rate=rate, rate_origin=origins.get((channel.n_samples, rate), "measured"))
+        if (rate := rates.get(channel.n_samples)) and rate != channel.rate
+        else channel
+        for channel in samples.channels
+    ]
 
 
 def _measure(samples: Samples, index: int, declared: list[float]) -> tuple[float | None, str | None]:

@@ -53,6 +53,7 @@ class TextReader:
         probe = self._read(_PROBE_BYTES)
         self.position = 0
         self.wide_encoding = _wide_encoding(probe, encoding and _checked(encoding))
+        self._named = encoding
         self._stuck = False
         _refuse_binary(path, probe, self.wide_encoding)
 
@@ -70,6 +71,11 @@ class TextReader:
             text, self.position = text[:-1], self.position - 2  # Its other half comes next.
         return text.encode("utf-8", "surrogatepass")
 
+    def encodings(self, head: bytes) -> tuple[str, str]:
+        """Return the encoding of the text that `read` gives, and the code page for bytes that are not valid in it."""
+        named = None if self.wide_encoding or head.startswith(codecs.BOM_UTF8) else self._named
+        return named or "utf-8", named or _guess_code_page(head)
+
     def undecoded(self) -> Iterator[bytes]:
         """What is left after the text, such as an odd byte at the end of UTF-16."""
         return iter(lambda: self._read(_CHUNK_BYTES), b"")
@@ -81,7 +87,7 @@ class TextReader:
         return data
 
 
-def guess_code_page(head: bytes) -> str:
+def _guess_code_page(head: bytes) -> str:
     found = None if head.isascii() else _MICROVOLT.search(head, 0, _HEADER_BYTES)
     return _MICROVOLTS[found[0]] if found else WESTERN
 
@@ -121,4 +127,7 @@ def _refuse_binary(path: Path, probe: bytes, wide_encoding: str | None) -> None:
         probe = probe.decode(wide_encoding, "replace").encode()
     probe = re.sub(rb"\0{8,}", b"\0", probe)  # A logger that lost power leaves runs of NULs.
     if len(probe) - len(probe.translate(None, _CONTROLS)) > max(_MOST_CONTROLS * len(probe), 2):
-        raise NotARecordingError(f"{path}: is binary data of no format that semgz reads; export it as text, EDF or MAT")
+        raise NotARecordingError(
+            f"{path}: is binary data of no format that semgz reads; if it is bare samples, give their type and "
+            "how many channels they have, such as `dtype='int16'` and `columns=8`; else export it as text, EDF or MAT"
+        )

@@ -11,11 +11,10 @@ from semgz.formats.contract import ReadOptions
 from semgz.formats.text.cells.scanner import COMMA, COMMA_OR_GROUP, INTEGER, POINT, POINT_OR_GROUP, TEXT
 from semgz.formats.text.survey import Survey
 from semgz.formats.text.syntax import Syntax
-from semgz.formats.text.walking import Walker
 from semgz.model.channels import Channel
 
 _SHOWN = 40
-_MANY_COLUMNS = 256
+_MANY_COLUMNS = 64
 _NEARLY_NUMBER = re.compile(r"[-+(]?\d[\d\s]*(?:[.,]\d+)?\s*(?:[-)%°]|[^\W\d]{1,3})?")
 
 
@@ -25,19 +24,21 @@ def doubts(surveys: Sequence[Survey], options: ReadOptions, syntax: Syntax) -> I
             yield doubt
         if options.separator is None and syntax.separator == "," and _splits_decimals(survey):
             yield (
-                "the rows have more cells than there are titles, as if commas were both separators and decimal marks; "
+                "commas seem to be both separators and decimal marks, which would split each column in two; "
                 "export it with semicolons, or pass `separator=','` to keep every cell as a column"
             )
 
 
-def warnings(
-    surveys: Sequence[Survey], channels: Sequence[Channel], options: ReadOptions, walker: Walker
-) -> Iterator[str]:
+def warnings(surveys: Sequence[Survey], options: ReadOptions) -> Iterator[str]:
     for survey in surveys:
         yield from survey.warnings
         table, columns = survey.table, survey.channel_columns()
-        if len(columns) > max(_MANY_COLUMNS, 10 * table.rows):
-            yield f"read as {len(columns):,} channels of length {table.rows}; if each row is a channel, transpose it"
+        untitled = not any(column.title for column in table.header.columns)
+        if options.transpose is None and len(columns) > max(_MANY_COLUMNS, table.rows * (1 if untitled else 10)):
+            yield (
+                f"read as {len(columns):,} channels of length {table.rows:,}; "
+                "if each row is a channel, pass `transpose=True`"
+            )
         if table.passed_over:
             row, text = table.first_passed_over
             yield (
@@ -45,17 +46,23 @@ def warnings(
                 f"starting with {text[:_SHOWN]!r} after row {row}"
             )
         if with_text := [column for column in columns if survey.tally[column, TEXT]]:
-            yield (
-                f"cells that are not numbers are kept, and read as NaN: {survey.tally[with_text, TEXT].sum():,}, "
-                f"such as {_quote(survey, with_text[0], TEXT)}"
-            )
+            yield text_among_numbers(survey.tally[with_text, TEXT].sum(), _quote(survey, with_text[0], TEXT))
         if survey.first_empty_row is not None and survey.first_empty_row < table.rows:
             yield f"empty rows are kept as text, not as gaps, starting after row {survey.first_empty_row}"
         wordy = sorted(set(np.flatnonzero(survey.tally[:, TEXT]).tolist()) - set(columns))
         if nearly := [column for column in wordy if _NEARLY_NUMBER.fullmatch(survey.example(column, TEXT)[0])]:
             yield f"columns with cells such as {_quote(survey, nearly[0], TEXT)} are kept as text, not as channels"
-    if options.encoding is None and (name := _guessed_name(channels, walker)):
-        yield f"names such as {name!r} were read as {walker.syntax.code_page}; if they look wrong, pass `encoding=`"
+
+
+def text_among_numbers(count: int, example: str) -> str:
+    return f"cells that are not numbers are kept, and read as NaN: {count:,}, such as {example}"
+
+
+def guessed_names(channels: Sequence[Channel], options: ReadOptions, syntax: Syntax) -> Iterator[str]:
+    """Yield a warning if the spelling of a name rests on a guess of the code page."""
+    if options.encoding is None and syntax.guesses:
+        for name in [channel.name for channel in channels if re.search("[^\0-\x7fµμ°]", channel.name)][:1]:
+            yield f"names such as {name!r} were read as {syntax.code_page}; if they look wrong, pass `encoding=`"
 
 
 def _quote(survey: Survey, column: int, kind: int) -> str:
@@ -79,16 +86,19 @@ def _grouping_doubt(survey: Survey) -> str | None:
 
 
 def _splits_decimals(survey: Survey) -> bool:
-    header = survey.table.header
-    titles = sum(bool(column.title) for column in header.columns)
-    if survey.tally[:, POINT:].any():
+    """Say whether the whole numbers between commas look like the two halves of decimals."""
+    header, width = survey.table.header, len(survey.channel_columns())
+    if survey.tally[:, POINT:].any() or width < 3:
         return False
-    padded = any(re.search(r",0\d|(^|,)-0,", row.text) for row in header.rows)
-    return 0 < titles < len(header.numeric) and (padded or len(header.numeric) == 2 * titles)
-
-
-def _guessed_name(channels: Sequence[Channel], walker: Walker) -> str | None:
-    """A name whose spelling rests on a guess of the code page."""
-    if not walker.syntax.guesses:
-        return None
-    return next((channel.name for channel in channels if re.search("[^\0-\x7fµμ°]", channel.name)), None)
+    titles = sum(bool(column.title) for column in header.columns)
+    if titles >= len(header.numeric):
+        return False
+    texts = [row.text for row in header.rows]
+    # Only a fraction has zeros in front where the cell before it has none, and only a decimal is a negative zero.
+    if any(re.search(r"(?:^|,)(?:-0,\d|(?:-?[1-9]\d*|0),0\d)", text) for text in texts):
+        return True
+    if titles:
+        return len(header.numeric) == 2 * titles or len({len(row.cells) for row in header.rows}) > 1
+    columns = survey.channel_columns()[-(width // 2 * 2) :]
+    signed = [bool((survey.spool.read(column, 0, min(survey.table.rows, 4096)) < 0).any()) for column in columns]
+    return len(signed) >= 4 and all(signed[::2]) and not any(signed[1::2])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 
+from semgz.formats.text.cells.scanner import SPACED_COMMA
 from semgz.formats.text.syntax import Line, is_name, is_not_finite, is_number, split_cells
 
 ENOUGH_ROWS = 16
@@ -27,11 +28,13 @@ def shows_rows(data: bytes) -> bool:
     return any(map(_mostly_digits, _numeric_lines(data)))
 
 
-def sniff_separator(data: bytes) -> tuple[str, bool]:
+def sniff_separator(data: bytes, decimal: str | None = None) -> tuple[str, bool]:
     """The separator under which most of the text is numbers, and whether its commas may be decimal marks instead."""
     if declared := _DECLARED.match(data):
         return declared[1].decode(), False
     lines = _numeric_lines(data)
+    if decimal != "." and _has_spaced_commas(lines):
+        return SPACED_COMMA, False
     scores = {separator: _score(lines, separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
     if scores[best] < 0.6 * _score(lines, " "):  # Spaces also split dates and labels, so they must win clearly.
@@ -115,6 +118,15 @@ def _numeric_lines(data: bytes) -> list[str]:
     lines = [line[:_SAMPLED_BYTES].decode("utf-8-sig", "replace") for line in found.values()]
     lines = [line for line in lines if re.search(r"\d", line) and not Line(line, ",").is_comment]
     return list(filter(_mostly_digits, lines)) or lines
+
+
+def _has_spaced_commas(lines: Sequence[str]) -> bool:
+    """Say whether the rows are like `1,5, -2,25`: a comma and a space between cells, and a bare comma within them."""
+    rows = [line for line in lines if re.search(r"\d, +[-+]?\d", line)]
+    if 2 * len(rows) <= len(lines) or not any(re.search(r"\d,\d", row) for row in rows):
+        return False
+    cells = (cell for row in rows for cell in row.split(", ") if not re.search(r"\d:\d", cell))
+    return not any(re.search(r'\d\.\d|,\S*,|,[-+]|["\t;]', cell.strip(" ,\t;")) for cell in cells)
 
 
 def _mostly_digits(line: str) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from semgz.formats.text.cells.scanner import INFINITE_WORDS, MAX_QUOTED_BYTES, MISSING_WORDS
+from semgz.formats.text.cells.scanner import INFINITE_WORDS, MAX_QUOTED_BYTES, MISSING_WORDS, SPACED_COMMA
 from semgz.formats.text.decoding import WESTERN
 
 UNSIGNED = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?"
@@ -24,7 +24,7 @@ _LINE = re.compile(
 @dataclass
 class Syntax:
     separator: str
-    """A space stands for any run of spaces and tabs."""
+    """A space stands for any run of spaces and tabs. See also `SPACED_COMMA`."""
     decimal: str | None = None
     """None where each number's own mark is taken."""
     encoding: str = "utf-8"
@@ -99,6 +99,8 @@ def read_lines(data: bytes, start: int, final: bool, syntax: Syntax) -> Iterator
 
 
 def split_cells(text: str, separator: str) -> list[str]:
+    if separator == SPACED_COMMA:
+        return [cell.strip(_BLANKS + '"') for cell in re.split(r"(?<!\d),|,(?!\d)", text)]
     if '"' not in text:
         return [cell.strip(_BLANKS) for cell in (text.split() if separator == " " else text.split(separator))]
     found = _cell_pattern(separator).findall(text + separator)

@@ -14,13 +14,13 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
-from semgz.base.errors import NotARecordingError, SourceError, UsageError
+from semgz.base.errors import NotARecordingError, SourceError
 from semgz.base.limits import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LINE_BYTES
 from semgz.formats.contract import ReadOptions
 from semgz.formats.text import sniffing
 from semgz.formats.text.cells import scanner
 from semgz.formats.text.cells.batch import FEWEST_ROWS, Batch
-from semgz.formats.text.decoding import TextReader, guess_code_page
+from semgz.formats.text.decoding import TextReader
 from semgz.formats.text.headers.dialects import recognise
 from semgz.formats.text.headers.header import Header
 from semgz.formats.text.syntax import Line, Syntax, is_name, read_lines
@@ -32,7 +32,6 @@ _FREE_CELLS = 1 << 24
 _LINES_AHEAD = 128
 _TITLE_LINES_AHEAD = 6
 _BOM = "\ufeff".encode()
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _LAST_TOTAL = re.compile(rb'(?i)(?<![^\r\n])"?(?:total|summe)\b[^\r\n]*[\r\n]+\Z')
 """A spreadsheet's last line, which passes for a row where the first column is text."""
 _TOTAL_BYTES = 1 << 12
@@ -53,6 +52,9 @@ class Table:
     """The rows before it, and its text."""
 
 
+Piece = bytes | tuple[Table, Batch]
+
+
 class _NeedsMoreText(Exception):
     """A line cannot be settled without reading on."""
 
@@ -69,7 +71,7 @@ class Walker:
         self.dialect = recognise(self._data)
         self._rows_start = self._find_first_table(options)
 
-    def pieces(self) -> Iterator[bytes | tuple[Table, Batch]]:
+    def pieces(self) -> Iterator[Piece]:
         """Together they hold all of the file's text, in order."""
         yield from self._text_until(self._rows_start)
         while self._at < len(self._data) - 1 or not self._final:
@@ -89,7 +91,7 @@ class Walker:
                 if left > MAX_LINE_BYTES:
                     raise SourceError(
                         f"{self._path}: a line after row {table.rows} is longer than {MAX_LINE_BYTES >> 20} MB; "
-                        "save the recording with one row for each sample"
+                        "if each row is a channel, pass `transpose=True`"
                     )
                 self._refill(max(_WINDOW_BYTES, left, FEWEST_ROWS * _USUAL_CELL_BYTES * len(table.numeric)))
 
@@ -111,12 +113,11 @@ class Walker:
 
     def _find_first_table(self, options: ReadOptions) -> int:
         """Settle the syntax, reading on until rows show. Returns where they start."""
-        separator, decimal = _checked(options)
+        separator, decimal = options.separator, options.decimal
         start = len(_BOM) * self._data.startswith(_BOM)
-        named = None if self.reader.wide_encoding or start else options.encoding
         while True:
-            sniffed, lone_comma = (separator, False) if separator else sniffing.sniff_separator(self._data)
-            self.syntax = Syntax(sniffed, decimal, named or "utf-8", named or guess_code_page(self._data))
+            sniffed, lone_comma = (separator, False) if separator else sniffing.sniff_separator(self._data, decimal)
+            self.syntax = Syntax(sniffed, decimal, *self.reader.encodings(self._data))
             promising = len(self._data) <= 2 * _WINDOW_BYTES or sniffing.shows_rows(self._data)
             found = self._find_rows(start) if promising else None
             if found and lone_comma and self._lone_comma_is_decimal(*found):
@@ -132,7 +133,7 @@ class Walker:
             if len(self._data) > MAX_HEADER_BYTES:
                 raise NotARecordingError(
                     f"{self._path}: holds no rows of numbers in its first {MAX_HEADER_BYTES >> 20} MB; "
-                    "save the recording with one row for each sample"
+                    "if each row is a channel, pass `transpose=True`"
                 )
             self._refill(min(7 * len(self._data), MAX_HEADER_BYTES + _WINDOW_BYTES - len(self._data)))
 
@@ -145,7 +146,7 @@ class Walker:
         if line.stop - line.start > MAX_LINE_BYTES:
             raise SourceError(
                 f"{self._path}: the line at byte {line.start} is longer than {MAX_LINE_BYTES >> 20} MB; "
-                "save the recording with one row for each sample"
+                "if each row is a channel, pass `transpose=True`"
             )
         if line.text.count(line.separator) >= MAX_CHANNELS and line.shape.count("n") > MAX_CHANNELS:
             self._check_columns(len(line.cells))
@@ -178,8 +179,8 @@ class Walker:
     def _check_columns(self, more: int = 0) -> None:
         if more + sum(len(table.numeric) for table in self.tables) > MAX_CHANNELS:
             raise SourceError(
-                f"{self._path}: has more than {MAX_CHANNELS:,} columns; if each row is a channel, transpose it, "
-                "and otherwise split it"
+                f"{self._path}: has more than {MAX_CHANNELS:,} columns; if each row is a channel, "
+                "pass `transpose=True`, and otherwise split it"
             )
 
     def _count_cells(self, batch: Batch) -> None:
@@ -267,12 +268,3 @@ def _describes_same_table(later: Header, first: Header) -> bool:
     units = zip(later.columns, first.columns, strict=False)
     same_units = all(new.unit in (None, old.unit) for new, old in units)
     return labels(later) == labels(first) and same_units and later.rate in (None, first.rate)
-
-
-def _checked(options: ReadOptions) -> tuple[str | None, str | None]:
-    separator = options.separator and _SEPARATOR_NAMES.get(options.separator.lower(), options.separator)
-    if separator is not None and not re.fullmatch(r"[\t !#-*,/:-@\[-`{-~]", separator):
-        raise UsageError(f"`separator={separator!r}`: name one sign, such as , or ; or the word tab or space")
-    if options.decimal not in (None, ".", ","):
-        raise UsageError(f"`decimal={options.decimal!r}`: the decimal mark is . or ,")
-    return separator, options.decimal

@@ -4,8 +4,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from semgz.formats import rebuilder
 from semgz.formats.contract import ReadOptions
-from semgz.formats.text import open_text, rebuild_table
+from semgz.formats.text import open_text
 
 
 class Table:
@@ -31,7 +32,7 @@ class Table:
 
     def restored(self, lossy=()):
         output = io.BytesIO()
-        rebuild_table(self.source.skeleton(frozenset(lossy)), self, [output], None)
+        rebuilder(self.skeleton_kind)(self.source.skeleton(frozenset(lossy)), self, [output], None)
         return output.getvalue()
 
 

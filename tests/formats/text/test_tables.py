@@ -137,7 +137,8 @@ def test_a_long_regular_table_leaves_a_tiny_skeleton(read):
 
 def test_thousands_of_columns(read):
     values = counts(20, 3000)
-    assert read("".join(" ".join(map(str, row)) + "\n" for row in values.tolist())).lists == values.T.tolist()
+    text = "".join(" ".join(map(str, row)) + "\n" for row in values.tolist())
+    assert read(text, transpose=False).lists == values.T.tolist()
 
 
 def test_a_second_table_gives_channels_of_its_own(read):
@@ -244,7 +245,7 @@ def test_what_is_no_table_is_refused(read, content):
 )
 def test_limits(read, make, message):
     with pytest.raises(SourceError, match=message):
-        read(make(), separator=",")
+        read(make(), separator=",", transpose=False)
 
 
 @pytest.mark.parametrize(

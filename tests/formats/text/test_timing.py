@@ -115,7 +115,7 @@ def test_pauses_start_blocks(read, title, scale):
 
 
 UNPAUSED = {
-    **{name: CLOCKS[name][0] for name in ("bursts", "lost samples", "restarts", "pause", "padded with zeros")},
+    **{name: CLOCKS[name][0] for name in ("bursts", "lost samples", "restarts", "padded with zeros")},
     "too many": timed("time", np.arange(12_000) / 1000 + np.arange(12_000) // 10),
 }
 

@@ -1,19 +1,55 @@
-"""A run of rows of one table, scanned into cells."""
+"""Cells of text with their values: a run of a table's rows, or cells from anywhere."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from semgz.formats.text.cells.digits import new_limbs
-from semgz.formats.text.cells.scanner import CELL_KINDS, byte_classes, scan_rows
+from semgz.formats.text.cells.scanner import CELL_KINDS, byte_classes, read_cells, scan_rows
 from semgz.formats.text.syntax import Syntax
+from semgz.model.channels import Array
 
 _CELLS = 1 << 18
 FEWEST_ROWS = 255
 
 
-class Batch:
+class Cells:
     """Cell `column` of `row` is `data[edges[row, column] : edges[row, column + 1]]`; column `width` is the tail."""
+
+    data: bytes
+    text: Array
+    """`data` as an array."""
+    width: int
+    rows: int
+    edges: Array
+    values: Array
+    """Columns x rows."""
+
+    def cell(self, row: int, column: int) -> bytes:
+        return self.data[self.edges[row, column] : self.edges[row, column + 1]]
+
+
+class LooseCells(Cells):
+    """Cells that lie anywhere in the text, as one column with empty tails."""
+
+    def __init__(self, data: bytes, starts: Array, stops: Array, values: Array) -> None:
+        self.data, self.text = data, np.frombuffer(data, np.uint8)
+        self.width, self.rows = 1, len(starts)
+        self.edges = np.column_stack([starts, stops, stops]).astype(np.int32)
+        self.values = np.stack([values, np.full(self.rows, np.nan)])
+
+
+def read_loose_cells(data: bytes, starts: Array, stops: Array, decimal: str | None) -> tuple[Array, Array]:
+    """Return the value and the kind of each cell. No two may touch."""
+    text = np.frombuffer(data + b"\n", np.uint8).copy()
+    text[stops] = ord("\n")
+    values, kinds = np.empty(len(starts)), np.empty(len(starts), np.uint8)
+    read_cells(text, starts, byte_classes("\n"), ord(decimal or "\0"), values, kinds, new_limbs())
+    return values, kinds
+
+
+class Batch(Cells):
+    """A run of rows of one table."""
 
     def __init__(self, data: bytes, syntax: Syntax, numeric: list[bool], first_row: int) -> None:
         self.data = data
@@ -44,6 +80,3 @@ class Batch:
         self.edges[:-1, -1] = self.edges[1:, 0]
         self.edges[-1, -1] = stop
         self.values[-1, : self.rows] = np.nan
-
-    def cell(self, row: int, column: int) -> bytes:
-        return self.data[self.edges[row, column] : self.edges[row, column + 1]]

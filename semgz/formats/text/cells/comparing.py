@@ -15,6 +15,7 @@ import numpy as np
 from semgz.base.jit import kernel
 from semgz.formats.text.cells.batch import Batch
 from semgz.formats.text.cells.scanner import INTEGER, INVISIBLE
+from semgz.formats.text.cells.sequence_skeleton import inside
 from semgz.formats.text.syntax import Syntax
 from semgz.model.channels import Array
 
@@ -48,6 +49,33 @@ def compare(ours: Iterable[bytes], theirs: Iterable[bytes], syntax: Syntax) -> I
             if not _explained_by_values(our, their):
                 yield f"line {number}, column {column}", f"{_show(our, syntax)} against {_show(their, syntax)}"
                 break
+
+
+def without_cells(data: bytes, starts: Array, stops: Array) -> bytes:
+    """Return the outline of a text in which the cells at `starts:stops` are lossy."""
+    text, kept = np.frombuffer(data, np.uint8).copy(), np.ones(len(data), bool)
+    text[starts] = _SAMPLE_MARK
+    if len(starts):
+        kept[: stops[-1]] = ~inside(starts + 1, stops)
+    return text[kept].tobytes()
+
+
+def compare_unbroken(ours: Iterator[bytes], theirs: Iterator[bytes], syntax: Syntax) -> Iterator[tuple[str, str]]:
+    """Yield the first difference of two outlines, whose lines may be of any length."""
+    our, their, line = b"", b"", 1
+    while True:
+        our, their = our or next(filter(None, ours), b""), their or next(filter(None, theirs), b"")
+        size = min(len(our), len(their))
+        unlike = np.flatnonzero(np.frombuffer(our, np.uint8, size) != np.frombuffer(their, np.uint8, size))
+        alike = int(unlike[0]) if len(unlike) else size
+        line += our.count(b"\n", 0, alike)
+        if len(unlike) or not size:
+            if our or their:
+                start = max(alike - _SHOWN // 2, 0)
+                shown = (_show(text[start : start + 4 * _SHOWN], syntax) for text in (our, their))
+                yield f"line {line}", " against ".join(shown)
+            return
+        our, their = our[size:], their[size:]
 
 
 def _explained_by_values(ours: bytes, theirs: bytes) -> bool:

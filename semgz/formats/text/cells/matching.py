@@ -12,13 +12,14 @@ import numpy as np
 
 from semgz.base.jit import kernel
 from semgz.formats.text.cells import rules
-from semgz.formats.text.cells.batch import Batch
+from semgz.formats.text.cells.batch import Cells
 from semgz.formats.text.cells.printer import Printer
 from semgz.formats.text.cells.styles import LITERAL, Rule, Style, StyleTable
 from semgz.model.channels import Array
 
 _STYLES_PER_COLUMN = 6
 _SAMPLE = 12
+_TAIL = -1
 _MOST_STYLES_LEARNED = 16_384
 
 
@@ -32,14 +33,14 @@ class Matcher:
         self._known: defaultdict[int, list[int]] = defaultdict(list)
         self._printer = Printer()
 
-    def match(self, batch: Batch) -> Array:
-        """Style numbers, columns x rows."""
-        known = [self._known[column] for column in range(batch.width)] + [self._known[-1]]
+    def match(self, batch: Cells, first: int = 0) -> Array:
+        """Return style numbers, columns x rows. The columns are known by their numbers, counted from `first`."""
+        known = [self._known[first + column] for column in range(batch.width)] + [self._known[_TAIL]]
         usual = np.array([styles[0] if styles else LITERAL for styles in known], np.uint16)
         chosen = self._prove(batch, 0, usual.repeat(batch.rows).reshape(-1, batch.rows))
         for column in np.flatnonzero(~chosen.all(axis=1)).tolist():
-            if not known[column] and column > 1 and known[column - 1]:
-                neighbour = known[column - 1][0]  # Neighbours are mostly printed alike.
+            if not known[column] and column < batch.width and first + column > 1 and self._known[first + column - 1]:
+                neighbour = self._known[first + column - 1][0]  # Neighbours are mostly printed alike.
                 if self._fits(batch, column, neighbour).all():
                     chosen[column] = neighbour
                     known[column].append(neighbour)
@@ -51,7 +52,7 @@ class Matcher:
                     break
         return chosen
 
-    def free_numbers(self, batch: Batch, column: int, chosen: Array) -> None:
+    def free_numbers(self, batch: Cells, column: int, chosen: Array) -> None:
         """Give every finite cell of a column the usual rule, between its own affixes, since its value will change."""
         finite = np.isfinite(batch.values[column, : batch.rows])
         if not finite.any():
@@ -71,11 +72,11 @@ class Matcher:
         rule = usual.rule or Rule(mark=self._mark[0])
         if usual.rule and prefix.rstrip(b" ") == usual.prefix.rstrip(b" "):
             prefix = usual.prefix
-        if rule.mark == self._separator[0] and b'"' not in prefix:  # A whole number may gain a decimal comma.
+        if bytes([rule.mark]) == self._separator and b'"' not in prefix:  # A whole number may gain a decimal comma.
             prefix, suffix = prefix + b'"', b'"' + suffix
         return self.table.number(Style(prefix, rule, suffix))
 
-    def _prove(self, batch: Batch, first_column: int, trials: Array) -> Array:
+    def _prove(self, batch: Cells, first_column: int, trials: Array) -> Array:
         """Make each of the styles in `trials` a literal, unless it prints its cell."""
         cell = 0
         for printed, ends in self._printer.pieces(batch.values[first_column:], self.table.array, trials):
@@ -83,10 +84,10 @@ class Matcher:
             cell += len(ends)
         return trials
 
-    def _fits(self, batch: Batch, column: int, style: int) -> Array:
+    def _fits(self, batch: Cells, column: int, style: int) -> Array:
         return self._prove(batch, column, np.full((1, batch.rows), style, np.uint16))[0] != LITERAL
 
-    def _learn(self, batch: Batch, column: int, chosen: Array, known: list[int]) -> bool:
+    def _learn(self, batch: Cells, column: int, chosen: Array, known: list[int]) -> bool:
         """Find one more style for the column. Returns whether there was one worth keeping."""
         if len(self.table.styles) > _MOST_STYLES_LEARNED:
             return False
@@ -111,7 +112,7 @@ class Matcher:
         known[:] = [style for style in known if (chosen == style).any()][:_STYLES_PER_COLUMN]
         return True
 
-    def _proposals(self, batch: Batch, column: int, left: Array) -> list[Style]:
+    def _proposals(self, batch: Cells, column: int, left: Array) -> list[Style]:
         finite = np.isfinite(batch.values[column, : batch.rows])
         proposals = []
         if wordings := Counter(batch.cell(row, column) for row in _spread(left & ~finite)):
@@ -122,7 +123,7 @@ class Matcher:
                 proposals += rules.propose(cells, self._mark)
         return proposals
 
-    def _sample(self, batch: Batch, column: int, wanted: Array) -> list[rules.Spelling]:
+    def _sample(self, batch: Cells, column: int, wanted: Array) -> list[rules.Spelling]:
         """Some cells from all over, with the smallest and the largest, where the notation may change."""
         rows = _spread(wanted)
         if rows:

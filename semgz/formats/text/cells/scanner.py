@@ -8,6 +8,7 @@ with a line feed that is not part of the file: every loop stops there, and needs
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -22,6 +23,8 @@ CELL_KINDS = 8
 FULL, OUT_OF_TEXT, UNUSUAL_LINE, WIDER_ROW = range(4)
 """Why a scan stopped."""
 
+SPACED_COMMA = ", "
+"""The separator where a comma between two digits is a decimal mark, and any other ends a cell."""
 MAX_QUOTED_BYTES = 1 << 16
 INVISIBLE = b"\0\x1a" + "\ufeff\xa0".encode()
 """Bytes that count as padding, like spaces."""
@@ -37,17 +40,26 @@ _WORDS = np.array([int.from_bytes(word.encode()) for word in INFINITE_WORDS + MI
 _INFINITIES = len(INFINITE_WORDS)
 
 
+@cache
 def byte_classes(separator: str) -> Array:
-    """What each byte may do. A space as the separator stands for any run of spaces and tabs."""
+    """What each byte may do. See `Syntax.separator`."""
     classes = np.zeros(256, np.uint8)
     classes[list(b" \t[('" + INVISIBLE)] |= _LEADS
     classes[list(b" \t])';" + INVISIBLE)] |= _TRAILS
     classes[list(b".,' ")] |= _MARKS | _MARKS_IN_QUOTES
     classes[list(b"#%")] |= _COMMENTS
-    for byte in b" \t" if separator == " " else separator.encode():
+    for byte in b" \t" if separator == " " else separator[0].encode():
         classes[byte] = classes[byte] & _MARKS_IN_QUOTES | _ENDS_CELL | (_LEADS if separator == " " else 0)
+    if separator == SPACED_COMMA:
+        classes[_COMMA] |= _MARKS
     classes[[_LF, _CR]] = _ENDS_CELL | _ENDS_LINE
     return classes
+
+
+def usual_mark(tally: Array, decimal: str | None) -> bytes:
+    """Return the decimal mark for a cell that showed none. `tally` counts each column's kinds of cell."""
+    commas, points = tally[:, [COMMA, COMMA_OR_GROUP]].sum(), tally[:, [POINT, POINT_OR_GROUP]].sum()
+    return (decimal or ("," if commas > points else ".")).encode()
 
 
 @inline
@@ -270,4 +282,4 @@ def read_cells(
 ) -> None:
     """Fill `values` and `kinds` for the cells at `starts`, each of which a line feed ends."""
     for cell in range(len(starts)):
-        _, kinds[cell], values[cell] = _read_cell(text, starts[cell], len(text) > 0, classes, decimal, limbs)
+        _, kinds[cell], values[cell] = _read_cell(text, starts[cell], True, classes, decimal, limbs)

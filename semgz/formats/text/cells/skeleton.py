@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,7 +20,7 @@ from semgz.formats.text.cells.styles import LITERAL, MAX_AFFIX, MAX_STYLES, Rule
 from semgz.formats.text.decoding import WIDE_ENCODINGS
 from semgz.model.channels import Array, Samples
 
-_ENCODING, _TEXT, _ROWS, _BYTES = range(4)
+_ENCODING, _TEXT, SAMPLES, _BYTES = range(4)
 
 
 def encoding_record(wide_encoding: str) -> bytes:
@@ -37,7 +37,7 @@ def text_record(data: bytes, transcoded: bool = True) -> bytes:
 def rows_record(batch: Batch, channels: Sequence[int | None], chosen: Array, styles: Sequence[Style]) -> bytes:
     """`channels` has the channel of each column, if any, and `chosen` the number in `styles` of each cell."""
     writer = FieldWriter()
-    writer.unsigned(_ROWS, batch.first_row, batch.rows, len(channels))
+    writer.unsigned(SAMPLES, batch.first_row, batch.rows, len(channels))
     previous = -1
     for channel in channels:
         writer.unsigned(0 if channel is None else channel - previous)
@@ -45,27 +45,31 @@ def rows_record(batch: Batch, channels: Sequence[int | None], chosen: Array, sty
 
     cells = chosen.ravel()
     run_starts = np.concatenate([[0], np.flatnonzero(cells[1:] != cells[:-1]) + 1])
-    used = np.union1d(cells[run_starts], [LITERAL])
-    writer.unsigned(len(used) - 1)
-    for number in used[1:]:
-        _write_style(writer, styles[number])
+    used = write_styles(writer, cells[run_starts], styles)
     writer.unsigned(len(run_starts))
-    writer.raw(_planes(np.searchsorted(used, cells[run_starts]), 2))
-    writer.raw(_planes(np.diff(run_starts, append=len(cells)), 4))
+    writer.raw(planes(np.searchsorted(used, cells[run_starts]), 2))
+    writer.raw(planes(np.diff(run_starts, append=len(cells)), 4))
 
     columns, rows = np.divmod(np.flatnonzero(cells == LITERAL), batch.rows)
     starts = batch.edges[rows, columns].astype(np.int64)
     sizes = batch.edges[rows, columns + 1] - starts
     literals = np.empty(sizes.sum(), np.uint8)
     _subtract_literals(batch.text, starts, sizes, literals)
-    writer.raw(_planes(sizes, 4) + literals.tobytes())
+    writer.raw(planes(sizes, 4) + literals.tobytes())
     return writer.getvalue()
 
 
 def rebuild_table(parts: Iterator[bytes], samples: Samples, outputs: Sequence[BinaryIO], scratch: Path | None) -> None:
     """See `Rebuilder`."""
+    write_records(parts, outputs, lambda reader: _print_rows(reader, samples))
+
+
+def write_records(
+    parts: Iterator[bytes], outputs: Sequence[BinaryIO], print_samples: Callable[[FieldReader], Iterator[bytes]]
+) -> None:
+    """Write the output of every record. `print_samples` reads a record of samples and yields its text."""
     if len(outputs) != 1:
-        raise MalformedError("a table is one file")
+        raise MalformedError("a text is one file")
     wide_encoding, decoder = None, codecs.getincrementaldecoder("utf-8")("surrogatepass")
     for part in parts:
         reader = FieldReader(part)
@@ -74,7 +78,7 @@ def rebuild_table(parts: Iterator[bytes], samples: Samples, outputs: Sequence[Bi
             if record == _ENCODING:
                 wide_encoding = WIDE_ENCODINGS[reader.unsigned(len(WIDE_ENCODINGS) - 1)]
                 continue
-            for data in _print_rows(reader, samples) if record == _ROWS else [reader.blob()]:
+            for data in print_samples(reader) if record == SAMPLES else [reader.blob()]:
                 if wide_encoding and record != _BYTES:
                     try:
                         data = decoder.decode(data).encode(wide_encoding, "surrogatepass")
@@ -91,16 +95,14 @@ def _print_rows(reader: FieldReader, samples: Samples) -> Iterator[bytes]:
     channels = (np.cumsum(steps) - 1)[steps > 0].tolist()
     if channels and channels[-1] >= len(samples.channels):
         raise MalformedError("a column names a channel that does not exist")
-    table = StyleTable()
-    for _ in range(reader.unsigned(MAX_STYLES)):
-        table.append(_read_style(reader))
+    table = read_styles(reader, MAX_STYLES)
 
     runs = reader.unsigned(rows * columns)
-    run_styles, run_lengths = _read_planes(reader, runs, 2), _read_planes(reader, runs, 4)
+    run_styles, run_lengths = read_planes(reader, runs, 2), read_planes(reader, runs, 4)
     if run_lengths.sum() != rows * columns or run_styles.max() >= len(table.styles):
         raise MalformedError("the runs of styles do not fit their batch")
     chosen = np.repeat(run_styles.astype(np.uint16), run_lengths).reshape(columns, rows)
-    sizes = _read_planes(reader, int(run_lengths[run_styles == LITERAL].sum()), 4)
+    sizes = read_planes(reader, int(run_lengths[run_styles == LITERAL].sum()), 4)
     literal_edges = np.concatenate([[0], np.cumsum(sizes)])
     literals = np.frombuffer(reader.raw(int(literal_edges[-1])), np.uint8).copy()
     _add_literals(literals, sizes)
@@ -114,6 +116,22 @@ def _print_rows(reader: FieldReader, samples: Samples) -> Iterator[bytes]:
     printer = Printer(int(sizes.max(initial=0)))
     for text, _ in printer.pieces(values, table.array, chosen, (literals, literal_edges, next_literal)):
         yield text.tobytes()
+
+
+def write_styles(writer: FieldWriter, chosen: Array, styles: Sequence[Style]) -> Array:
+    """Write the styles that `chosen` uses. Return their numbers, each at the place that is its number in the record."""
+    used = np.array(sorted({LITERAL, *np.flatnonzero(np.bincount(chosen)).tolist()}))
+    writer.unsigned(len(used) - 1)
+    for number in used[1:]:
+        _write_style(writer, styles[number])
+    return used
+
+
+def read_styles(reader: FieldReader, most: int) -> StyleTable:
+    table = StyleTable()
+    for _ in range(reader.unsigned(most)):
+        table.append(_read_style(reader))
+    return table
 
 
 def _write_style(writer: FieldWriter, style: Style) -> None:
@@ -134,12 +152,12 @@ def _read_style(reader: FieldReader) -> Style:
     return Style(prefix, rule, reader.raw(reader.unsigned(MAX_AFFIX)))
 
 
-def _planes(numbers: Array, size: int) -> bytes:
+def planes(numbers: Array, size: int) -> bytes:
     """The lowest byte of every number, then the next, and so on, which suits LZMA."""
     return numbers.astype(f"<u{size}").view(np.uint8).reshape(-1, size).T.tobytes()
 
 
-def _read_planes(reader: FieldReader, count: int, size: int) -> Array:
+def read_planes(reader: FieldReader, count: int, size: int) -> Array:
     planes = np.frombuffer(reader.raw(count * size), np.uint8).reshape(size, count)
     return np.ascontiguousarray(planes.T).view(f"<u{size}").ravel().astype(np.int64)
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import chain, islice
 
-from semgz.formats.text.headers.header import Column, Header, rate_of
+from semgz.formats.text.headers.header import Column, Header
+from semgz.formats.text.headers.statements import rate_of
 from semgz.formats.text.headers.titles import clean_unit
 from semgz.formats.text.sniffing import ENOUGH_ROWS
 from semgz.formats.text.syntax import Line, is_name, is_not_finite, positive_number

@@ -8,32 +8,22 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
-from semgz.formats.text.headers.titles import clean_unit, is_unit, split_title
+from semgz.formats.text.headers.statements import UNIT_KEY, Statements, states_rate
+from semgz.formats.text.headers.titles import clean_unit, is_unit, split_rate, split_title
 from semgz.formats.text.sniffing import numeric_columns
 from semgz.formats.text.syntax import UNSIGNED, Line, positive_number, split_cells
 from semgz.formats.timing import SLOWEST_LIKELY
 from semgz.model.channels import Kind
+from semgz.model.names import kind_of_name
 from semgz.model.units import seconds_in
 
 _TITLE_LINES = 8
 _LINES_WITH_FACTS = 2_000
 _KEY = re.compile(r'[\s"]*([^\W\d][^:=\t,;|"]{0,60}?)[ "]*(?::=|[:=\t,;|])[:=\t,;| ]*(.*)', re.DOTALL)
-_SPACED = r"[1-9]\d?[ \xa0\u202f']\d00(?!\d)"
-_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|\bs?f_?s\b|\bsrate|\bsfreq|resampled (?:to|at)"
-    r'|^[\s"]*(?:(?:data|analog|emg)[ _]?)?(?:rate|freq|frequency|frequenz)(?![a-z]))'
-    rf'[ _]*[(\[]?(k?hz)?[)\]]?(?: of| is)?[\s:=,;|"]*({_SPACED}|{UNSIGNED})\s*(k?hz)?',
-    re.IGNORECASE | re.ASCII,
-)
-_INTERVAL = re.compile(
-    rf'(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^delta_x)[ _]*[(\[]?(\w*)[)\]]?[\s:=,;|"]+({UNSIGNED}) *(\w*)', re.I
-)
 _QUANTITY = re.compile(rf"-?{UNSIGNED}\s*(Hz|m?s)", re.ASCII)
 _SECTION = re.compile(r"\[([^\W\d][\w ]*)\]")
 _SETTINGS_ROW = re.compile(r"(?i)calib|gain|offset|scal[ei]|range")
-_UNIT_KEYS = ("units", "unit", "measure unit", "y_unit_label")
 _NAME_KEYS = ("labels", "channel names", "channel labels", "source names", "columns", "channels")
 
 
@@ -54,37 +44,19 @@ class Column:
         self.name, self.unit = split_title(self.title)
 
 
-class Declaration(NamedTuple):
-    rate: float
-    subject: str
-    """The word before it in lower case, such as `force` in `Force sampling rate`."""
-    doubt: int
-    """The rate of EMG has the least. A bare `Frequency` may be a stimulator's, and an original rate is a past one."""
-
-
-class Header:
+class Header(Statements):
     """A table's header lines and first rows, and what has been understood of them so far."""
 
     def __init__(self, lines: Sequence[Line], rows: Sequence[Line]) -> None:
+        super().__init__()
         self.lines = [line.uncommented() for line in lines if line.cells]
         self.all_lines = lines
         """With blank lines and comment signs."""
         self.rows = rows
         self.numeric = numeric_columns(rows)
         self.columns = [Column() for _ in self.numeric]
-        self.rate: float | None = None
-        """Declared for all columns."""
-        self.declarations: list[Declaration] = []
-        """Every rate that the header gives, the likeliest first."""
-        self.rate_doubt: str | None = None
-        """A warning for when `rough_rate` is taken."""
-        self.rough_rate: float | None = None
-        """From a figure that may be rounded or misread, so a time column goes before it."""
-        self.nominal_rate: float | None = None
-        """The hardware's, taken where jittery time stamps come near it."""
-        self.shared_unit: str | None = None
-        """Declared for all columns, though times and counters cannot be meant."""
         self.start: datetime | None = None
+        self._title_lines: list[Line] = []
         self._commented = [line.is_comment for line in lines if line.cells]
 
     def column(self, index: int) -> Column:
@@ -130,50 +102,56 @@ class Header:
 
     def read_generally(self) -> None:
         self._read_titles()
-        self._read_rate()
-        bits = positive_number(self.facts.get("resolution", ""))
-        if bits in range(4, 33) and re.fullmatch(r"\d+ ?(bits?)?", self.facts["resolution"]):
-            self.set_bits(bits)
-        units = next((self.facts[key] for key in _UNIT_KEYS if key in self.facts), "").split("\t")
+        titles = {id(line) for line in self._title_lines}
+        texts = [line.text for line in self._outer_lines if id(line) not in titles]
+        stated = [f"{key}: {value}" for key, value in self.facts.items()] if texts else []
+        if texts:
+            self.read_rate(texts + stated, decimal_commas=any("," in cell for row in self.rows for cell in row.cells))
+            self.read_unit(texts)
+            self._read_listed_units()
+            bits = positive_number(self.facts.get("resolution", ""))
+            if bits in range(4, 33) and re.fullmatch(r"\d+ ?(bits?)?", self.facts["resolution"]):
+                self.set_bits(bits)
+        self._read_rates_in_titles()
+
+    def _read_listed_units(self) -> None:
+        """From a line such as `Units: s, mV, mV`, or a section."""
+        listed = next((value for key, value in self.facts.items() if UNIT_KEY.fullmatch(key)), "")
+        units = re.split(r"\t|[,;] *", listed)
         if units[0] and is_unit(units[0]) and not any(column.unit for column in self.columns[1:]):
-            if len(units) == len(self.columns) and len(set(units)) > 1:
-                for column, unit in self.spread(units):
-                    column.unit = clean_unit(unit)
+            if len(set(units)) == 1 or not (columns := self._columns_for(units)):
+                self.shared_unit = clean_unit(next((unit for unit in units if not seconds_in(unit)), ""))
             else:
-                self.shared_unit = clean_unit(units[0])
+                for column, unit in zip(columns, units, strict=True):
+                    column.unit = clean_unit(unit)
+
+    def _read_rates_in_titles(self) -> None:
+        """Take `EMG 1 (1926Hz)` or `EMG 1 (2222.222)` as a rate if every signal has one, unlike a filter's corner."""
+        signals = [column for column in self.columns if column.title and kind_of_name(column.name) != "time"]
+        found = [split_rate(column.title) for column in signals]
+        rates = [each.rate for each in found if each]
+        if not rates or len(rates) < len(signals) or max(rates) < 2 * SLOWEST_LIKELY or self.rate:
+            return
+        if not any(each and each.is_sure for each in found) and any(rate % 50 for rate in rates):
+            return  # Serial numbers.
+        for column, each in zip(signals, found, strict=True):
+            assert each is not None
+            unit = column.unit
+            column.entitle(each.title)
+            column.unit, column.rate = column.unit or unit, each.rate if len(set(rates)) > 1 else None
+        self.rate = rates[0] if len(set(rates)) == 1 else None
+
+    def _columns_for(self, entries: Sequence[str]) -> list[Column]:
+        """Return the columns that a list in the header describes: all, or those of numbers, or those after a time."""
+        numeric = [column for column, is_numeric in zip(self.columns, self.numeric, strict=False) if is_numeric]
+        first = [positive_number(row.cells[0]) or 0 for row in self.rows] if self.numeric[0] else []
+        rising = len(first) > 3 and all(a < b for a, b in pairwise(first))
+        choices = self.columns[: len(self.numeric)], numeric, numeric[1:] if rising else []
+        return next((choice for choice in choices if len(choice) == len(entries)), [])
 
     def set_bits(self, bits: float | None) -> None:
         for column in self.columns:
             column.bits = int(bits) if bits and bits in range(1, 65) else None
-
-    def _read_rate(self) -> None:
-        stated = [f"{key}: {value}" for key, value in self.facts.items()]
-        for text in [line.text[:1000] for line in self._outer_lines] + stated:
-            for statement in _RATE.finditer(text[:1000]):
-                self._take_rate(statement)
-            if self.rough_rate is None and (found := _INTERVAL.search(text)):
-                seconds = 1.0 if text.startswith("Delta_X") else seconds_in(found[1] or found[3])
-                self.rough_rate = rate_of(positive_number(found[2]), seconds)
-        self.declarations.sort(key=lambda declaration: declaration.doubt)
-        self.rate = self.declarations[0].rate if self.declarations else None
-
-    def _take_rate(self, found: re.Match[str]) -> None:
-        number, in_kilohertz = found[2], (found[1] or found[3] or "").lower() == "khz"
-        rate = positive_number(re.sub("[ \xa0\u202f']", "", number))
-        if rate and in_kilohertz:
-            rate = round(rate * 1000, 9)
-        elif rate and re.fullmatch(r"[1-9]\d?[.,]\d{3}", number):  # The mark may group thousands.
-            may_be_decimal = "." in number and not any("," in cell for row in self.rows for cell in row.cells)
-            self.rough_rate = rate if may_be_decimal and rate >= SLOWEST_LIKELY else float(round(rate * 1000))
-            if may_be_decimal and rate < SLOWEST_LIKELY:
-                self.rate_doubt = f"the rate {number} was read as {self.rough_rate:g} Hz; if it is wrong, pass `rate=`"
-            return
-        if rate:
-            subject = "".join(re.findall(r"([a-z]+)[ _]*$", found.string[: found.start()][-40:].lower()))
-            words = f"{subject} {found[0]}".lower()
-            is_bare = not re.search("sampl|abtast|analog|data|f_?s|srate|sfreq", words)
-            doubt = 3 if subject.startswith("orig") else 0 if "emg" in words else 2 if is_bare else 1
-            self.declarations.append(Declaration(rate, subject, doubt))
 
     def _read_titles(self) -> None:
         """Read upwards from the rows, through rows of units and rates, to the names."""
@@ -193,6 +171,7 @@ class Header:
             elif not titles and not units and self._are_units(over_numbers, index):
                 units = cells
             elif self._are_titles(index, cells, over_numbers):
+                self._title_lines += [] if titles else [self.lines[index]]
                 titles.append(cells)
             elif titles:
                 if len(cells) > 1 and "" in cells and "n" not in self.lines[index].shape:
@@ -204,7 +183,9 @@ class Header:
         titles = [cells for cells in titles if not set(cells) <= {"CAL", "UNCAL", "RAW", ""}]
         if len(titles) > 1:
             self.set_devices(titles[-1])
-        for column, cell in self.spread(titles[0] if titles else self._listed_names()):
+        if not titles:
+            self._read_listed_names()
+        for column, cell in self.spread(titles[0] if titles else []):
             column.entitle(cell)
         for column, cell in self.spread(titles[-1] if titles else []):
             if not column.title:
@@ -250,21 +231,26 @@ class Header:
             )
             return alone and not remark and any(map(str.isalpha, cells[0])) and not self.lines[index].may_be_row
         if self.lines[index].separator == " " or self._commented[index]:
+            if self._commented[index] and _is_sentence(self.lines[index].text):
+                return False
             return len(self.numeric) <= len(cells) <= max(len(row.cells) for row in self.rows)
         if "n" in self.lines[index].shape and index < len(self.lines) - 2:
             return False
-        return len(cells) > 1 and 2 * len(over_numbers) >= sum(self.numeric) and not _RATE.match(self.lines[index].text)
+        return len(cells) > 1 and 2 * len(over_numbers) >= sum(self.numeric) and not states_rate(self.lines[index].text)
 
-    def _listed_names(self) -> list[str]:
-        """From a line such as `Labels: a, b, c`."""
+    def _read_listed_names(self) -> None:
+        """From a line such as `Labels: a, b, c`, or a section."""
         for key in _NAME_KEYS:
-            for separator in "\t,; ":
-                names = split_cells(self.facts.get(key, ""), separator)
-                if len(names) == len(self.numeric) and all(names) and not names[0].isdigit():
-                    return names
-        return []
+            for separator in "\t,; " if key in self.facts else "":
+                names = split_cells(self.facts[key], separator)
+                if all(names) and not names[0].isdigit() and (columns := self._columns_for(names)):
+                    for column, name in zip(columns, names, strict=True):
+                        column.entitle(name)
+                    return
 
 
-def rate_of(interval: float | None, seconds: float | None) -> float | None:
-    """The rate of samples that lie `interval` units of `seconds` apart, without the noise of the division."""
-    return float(f"{1 / (interval * seconds):.12g}") if interval and seconds else None
+def _is_sentence(text: str) -> bool:
+    """Say whether a comment is prose, even if it falls into as many parts as there are columns."""
+    small_words = re.findall(r"(?<!\S)(?:the|and|of|is|are|was|were|with|from|for|then|this|to|has|at|by)(?= )", text)
+    ends_so = re.search(r"[a-z]{4}[.!?]\s*$", text) and text.count(" ") > 1
+    return bool(len(set(small_words)) > 1 or (ends_so and text.count(".") <= 2) or "the" in small_words)

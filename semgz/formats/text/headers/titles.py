@@ -1,25 +1,37 @@
-"""Recognising units in column titles."""
+"""Recognising units and rates in column titles."""
 
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
-from semgz.model.units import SECONDS_IN, VOLTS_IN, is_voltage, seconds_in
+from semgz.model.units import is_known_unit, is_voltage, seconds_in
 
-# A lone `v` in a header is likelier a velocity's name than a unit.
-_VOLTS = f"V|(?i:{'|'.join(name for name in VOLTS_IN if name != 'v')})"
-_SIMPLE = (
-    rf"(?:{_VOLTS}|[kmcuµμ]?(?:N|Nm|Nmm|m|g|A|W|Pa|Hz|T|S|L|Ohms?)|G|J|°C?|º|%\s?\(?[A-Za-z]*\)?|a\.?u\.?|mmHg|cmH2O"
-    rf"|(?i:deg(?:rees?)?|rad(?:ians?)?|dps|rpm|bpm|lbs?|kgf|counts?|bits?|adc|lsb|ticks|newtons?|{'|'.join(SECONDS_IN)}))"
-    r"(?:\^?-?[23²³])?"
-)
-_UNIT = re.compile(rf"{_SIMPLE}(?:[/.*·-]\(?{_SIMPLE}\)?){{0,3}}")
 _NO_UNIT = re.compile(r"|[-*]|no[ _]?units?|none|n/?a|unitless", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
 _APPENDED = re.compile(r"(.+?)(?:,| in | / ?)\s*(\S+)", re.DOTALL)
 _SUFFIXED = re.compile(r".+[_ /.-]([^_ /.-]{2,}|s|V)", re.DOTALL)
 _FULL_WIDTH = str.maketrans("（）［］【】", "()[][]")
+_RATE = re.compile(r"(?i) ?(?:[(\[] ?(\d+(?:[.,]\d+)?) ?(k?hz)? ?[)\]]|@ ?(\d+(?:[.,]\d+)?) ?(k?hz))")
 _LONGEST_TITLE = 1024
+
+
+class TitledRate(NamedTuple):
+    title: str
+    """Without the rate."""
+    rate: float
+    is_sure: bool
+    """It has `Hz` or decimals, so it is no serial number."""
+
+
+def split_rate(title: str) -> TitledRate | None:
+    """Return the rate in `EMG 1 (1926Hz)`, `EMG 1 (2222.222)` or `EMG 1 @ 2 kHz`."""
+    found = [*_RATE.finditer(title[:_LONGEST_TITLE])][-1:]
+    if not found or not (rest := title[: found[0].start()] + title[found[0].end() :]):
+        return None
+    figure, unit = found[0][1] or found[0][3], (found[0][2] or found[0][4] or "").lower()
+    rate = round(float(figure.replace(",", ".")) * (1000 if unit == "khz" else 1), 9)
+    return TitledRate(rest.strip(), rate, bool(unit) or not figure.isdigit()) if 1 <= rate < 1e7 else None
 
 
 def clean_unit(cell: str) -> str | None:
@@ -33,7 +45,7 @@ def clean_unit(cell: str) -> str | None:
 
 def is_unit(cell: str) -> bool:
     unit = clean_unit(cell)
-    return unit is None or bool(_UNIT.fullmatch(unit))
+    return unit is None or is_known_unit(unit)
 
 
 def split_title(title: str) -> tuple[str, str | None]:

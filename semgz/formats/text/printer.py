@@ -1,5 +1,0 @@
-"""Moved to `cells`."""
-
-from semgz.formats.text.cells.printer import Printer
-
-__all__ = ["Printer"]

@@ -1,0 +1,170 @@
+"""The path of every value in a JSON text, found a window at a time.
+
+The text between two values is a *gap*, such as `], [` or `, "emg": `. The same gap after the same path always leads to
+the same path, so each step is worked out once and remembered. Nothing is validated: Python's printed dictionaries pass
+too, and so does a file that was cut short.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from semgz.base.errors import SourceError
+from semgz.base.limits import MAX_NESTING
+from semgz.formats.text.sequences.finding import Found, Search, spans
+
+_STRING = rb""""(?:[^"\\\r\n]++|\\.?)*+"?+|'(?:[^'\\\r\n]++|\\.?)*+'?+"""
+_SIGNS = rb"\s,:\[\]{}()\0"
+VALUE = re.compile(rb"((?:[%s]++|(?:%s)\s*+:|\A\xef\xbb\xbf)*+)(%s|[^%s]++|\Z)" % (_SIGNS, _STRING, _STRING, _SIGNS))
+"""A gap and the value after it, which is empty at the end."""
+_SIGN = re.compile(rb"\n\{|[\[\]{}(),]|" + _STRING)
+_ANY, _BEFORE = 0, -1
+"""In place of an index: any element of a list, and the place before the first."""
+_MOST_KEYS, _MOST_NUMBERED_KEYS = 512, 64
+"""An object with more is a list in all but name, as pandas and Firebase write them."""
+_MOST_PATHS = 1 << 17
+_MOST_REMEMBERED = 64
+_LONGEST_REMEMBERED = 1024
+
+
+@dataclass(eq=False)
+class Node:
+    """A path. In a tree's *shape* all the elements of a list share one node."""
+
+    number: int
+    parent: Node | None
+    key: bytes | int
+    shape: Node | None = None
+    """The same path in the tree's shape."""
+    children: dict[bytes | int, Node] = field(default_factory=dict)
+    steps: dict[bytes, _Step] = field(default_factory=dict)
+    lists: int = 0
+    elements: int = 0
+    """How many lists and objects had this path, and how many elements they had in all."""
+    is_keyed_list: bool = False
+    by_index: bool = False
+    """Each element of this list is a channel of its own, or holds some."""
+
+    @property
+    def is_list(self) -> bool:
+        return _ANY in self.children
+
+    @property
+    def length(self) -> float:
+        return self.elements / max(self.lists, 1)
+
+    def lineage(self) -> list[Node]:
+        """Return the nodes from the root down to this one."""
+        return [*(self.parent.lineage() if self.parent else ()), self]
+
+    def descendants(self) -> Iterator[Node]:
+        for child in self.children.values():
+            yield child
+            yield from child.descendants()
+
+
+@dataclass(eq=False)
+class _Step:
+    target: Node
+    opened: list[Node]
+    added_to: list[Node]
+
+
+class Tree:
+    """The paths of a file. The root is the list of its documents. With no `shape`, the tree is a shape itself."""
+
+    def __init__(self, path: Path, in_lines: bool, shape: Tree | None = None) -> None:
+        self._path = path
+        self._in_lines = in_lines
+        self.root = Node(0, None, _ANY, shape and shape.root, lists=1)
+        self.nodes = [self.root]
+
+    def search(self) -> Search:
+        self._at = self._child(self.root, _BEFORE)
+        return self._find
+
+    def _find(self, data: bytes, final: bool) -> Found:
+        parts = VALUE.findall(data)
+        while parts and not parts[-1][1]:
+            parts.pop()
+        del parts[max(len(parts) - (not final), 0) :]  # The last may be cut, or be a key.
+        gaps, cells = zip(*parts, strict=True) if parts else ((), ())
+        node, steps = self._at, []
+        for gap in gaps:
+            step = node.steps.get(gap) or self._work_out(node, gap)
+            node = step.target
+            steps.append(step)
+        self._at = node
+        for step, count in Counter(steps).items() if self.root.shape is None else ():
+            for each in step.opened:
+                each.lists += count
+            for each in step.added_to:
+                each.elements += count
+        starts, stops = spans(gaps, cells)
+        series = np.array([step.target.number for step in steps], np.int64)
+        apart = np.concatenate([[True], starts[1:] > stops[:-1]])[: len(starts)]
+        end = len(data) if final else int(stops[-1]) if len(stops) else 0
+        return Found(starts[apart], stops[apart], series[apart], end)
+
+    def _work_out(self, origin: Node, gap: bytes) -> _Step:
+        step = _Step(origin, [], [])
+        signs = _SIGN.findall(gap)
+        for sign, following in zip(signs, [*signs[1:], b""], strict=False):
+            if sign == b"\n{" and self._in_lines:  # The line before may have been cut short.
+                step.target = step.target.lineage()[1]
+            self._follow(step, sign.lstrip(b"\n"), is_empty=following in (b"]", b")", b"}"))
+        if len(origin.steps) < _MOST_REMEMBERED and len(gap) < _LONGEST_REMEMBERED:
+            origin.steps[gap] = step
+        return step
+
+    def _follow(self, step: _Step, sign: bytes, is_empty: bool) -> None:
+        """Move the step's target past one sign or key."""
+        at, holder = step.target, step.target.parent or self.root
+        if sign in (b"[", b"(", b"{"):
+            at = self._next_element(step, at) if holder is self.root else at
+            if len(at.lineage()) > MAX_NESTING:
+                raise SourceError(f"{self._path}: its lists and objects nest more than {MAX_NESTING} deep; flatten it")
+            step.target = self._child(at, _BEFORE)
+            step.opened += [at] * (not is_empty)
+            if sign != b"{" and not is_empty:
+                step.target = self._next_element(step, step.target)
+        elif holder is self.root:
+            return
+        elif sign in (b"]", b")", b"}"):
+            step.target = holder
+        elif sign == b",":
+            if isinstance(at.key, int) and not (holder.shape or holder).is_keyed_list:
+                step.target = self._next_element(step, at)
+        elif self._is_keyed_list(holder, sign[1:-1]):
+            step.target = self._next_element(step, at)
+        else:
+            step.target = self._child(holder, sign[1:-1])
+
+    def _next_element(self, step: _Step, at: Node) -> Node:
+        holder = at.parent or self.root
+        step.added_to.append(holder)
+        by_index = holder.shape is not None and holder.shape.by_index and isinstance(at.key, int)
+        return self._child(holder, int(at.key) + 1 if by_index else _ANY)
+
+    def _is_keyed_list(self, holder: Node, key: bytes) -> bool:
+        if holder.shape is None and len(holder.children) > (_MOST_NUMBERED_KEYS if key.isdigit() else _MOST_KEYS):
+            holder.is_keyed_list, holder.elements = True, holder.elements + len(holder.children) - 1
+            holder.children.clear()
+            for node in self.nodes:
+                node.steps.clear()
+        return (holder.shape or holder).is_keyed_list
+
+    def _child(self, parent: Node, key: bytes | int) -> Node:
+        if key not in parent.children:
+            if len(self.nodes) >= _MOST_PATHS:
+                raise SourceError(f"{self._path}: has more than {_MOST_PATHS:,} different keys and lists; split it")
+            shape = parent.shape and parent.shape.children.get(key if isinstance(key, bytes) else _ANY, parent.shape)
+            parent.children[key] = Node(len(self.nodes), parent, key, shape)
+            self.nodes.append(parent.children[key])
+        return parent.children[key]

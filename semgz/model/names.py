@@ -1,0 +1,67 @@
+"""What a channel's name says of its kind."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+
+from semgz.model.channels import Kind
+
+_AXIS = "(?: ?[xyz])?"
+_PATTERNS: dict[Kind, str] = {
+    "time": r"time|times|timestamps?|zeit|temps|tiempo|tempo|tijd|clock|elapsed|epoch|^t$|^(sec|seconds|ms)$",
+    "counter": r"frames?|subframe|counter|n ?seq|packet|^samples?( (index|number|count|no|id))?$|^(index|idx|count)$",
+    "label": (
+        r"trig|triggers?|markers?|labels?|events?|(re)?stim|(re)?stimulus|(re)?repetition|class|gesture|sync|status"
+        r"|annotations?|ttl|digital|dio|auslöser|^di$|(foot)?switch|button|cue|onsets?|condition"
+        r"|^(subject|participant|session|trial|target)s?$| id$|^id$"
+    ),
+    "emg": r"(s|hd|hds)?emg|electromyogra\w+|myoware",
+    "auxiliary": "|".join(
+        [
+            r"forces?|forc?eplate|força|forca|fuerza|forza|kraft\w*|load ?(cell)?|carga|torques?|drehmoment|moments?",
+            rf"dynam\w*meter|dyno|biodex|cybex|fsr|grf{_AXIS}|cop{_AXIS}|pressure|weight",
+            rf"(lin)?(acc|accel|acce?lerat\w+|accelerom\w+|aceler\w+|gyr|gyros?|gyroscope|giro\w*){_AXIS}",
+            r"(mag|magn|pos) ?[xyz]|magnetom\w+|imu|quat|quaternions?|orientation|euler|roll|pitch|yaw",
+            r"inclin\w+|beschleunigung",
+            r"angles?|[aá]ngulo|winkel|gonio\w*|position|velocity|speed|displacement|encoder|glove",
+            r"^([afgmpqw] ?[xyz]|q ?w)$|[afgm][xyz]$|^[fm][xyz]|^f [xyz]$",
+            r"ecg|ekg|eeg|eog|eda|gsr|ppg|resp|respiration|temp|temperature|battery|rssi|impedances?",
+            r"rate|freq|frequency|fs|samplerate",
+        ]
+    ),
+}
+_WORDS = {kind: re.compile(rf"\b(?:{pattern})\b") for kind, pattern in _PATTERNS.items()}
+_MUSCLE = re.compile(
+    r"\b[lr]?(?:muscle|m[uú]sculo|muskel|bicep|b[ií]ceps|tricep|delt|trapez|pector|latiss|brachi|flexor|extensor|pronator"
+    r"|supinator|abductor|adductor|glut|vast|rect(?:us|o|fem)|semit|semim|hamstr|quadric|gastro|soleus|tib(?:ial|ant)"
+    r"|perone|fibular|erector|multifid|obliq|masseter|temporalis|sternocl|inteross)"
+)
+_UNIT_AT_END = re.compile(r"\s*[(\[][^(\[]*[)\]]\s*$")
+_WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=EMG)|(?<=[A-Z])(?=EMG)")
+
+
+def words_of(name: str) -> str:
+    """Return a name's words in lower case, without its digits or a last bracket: `emg left` for `EMG_Left2 (mV)`."""
+    return " ".join(re.findall(r"[^\W\d_]+", _WORD_BREAK.sub(" ", _UNIT_AT_END.sub("", name)))).lower()
+
+
+@lru_cache(maxsize=4096)
+def kind_of_name(name: str) -> Kind | None:
+    """Return the kind that a name shows, if any.
+
+    Between EMG and another quantity the later word counts, as names go from the device to the channel: `EMG 3: ACC X`.
+    """
+    words = words_of(name)
+    for kind in ("time", "counter", "label"):
+        if _WORDS[kind].search(words):
+            return kind
+    emg, other, muscle = (
+        max((found.end() for found in pattern.finditer(words)), default=0)
+        for pattern in (_WORDS["emg"], _WORDS["auxiliary"], _MUSCLE)
+    )
+    return "emg" if emg > other else "auxiliary" if other and (other > muscle or not emg) else "emg" if emg else None
+
+
+def names_muscle(name: str) -> bool:
+    return bool(_MUSCLE.search(words_of(name)))

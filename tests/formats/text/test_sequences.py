@@ -1,0 +1,203 @@
+"""JSON, serial logs and rows that are channels."""
+
+import json
+
+import numpy as np
+import pytest
+
+import semgz
+from semgz.base.errors import NotARecordingError, SourceError
+from semgz.formats.text.sequences import finding
+from tests.signals import counts
+
+N = 600
+X = counts(N, 3)
+ROWS, COLUMNS = X.tolist(), X.T.tolist()
+NAMES, UNNAMED = ["TA", "SOL", "VL"], ["ch 1", "ch 2", "ch 3"]
+NUMBERED = ["emg 1", "emg 2", "emg 3"]
+BY_NAME = dict(zip(NAMES, COLUMNS, strict=True))
+RECORDS = [{"time": row / 500} | dict(zip(NAMES, values, strict=True)) for row, values in enumerate(ROWS)]
+
+
+def lines(documents, dump=json.dumps):
+    return "".join(dump(document) + "\n" for document in documents)
+
+
+def log(pattern):
+    return "".join(pattern.format(*values, t=2 * row, s=row / 500) for row, values in enumerate(ROWS))
+
+
+def packets(pack):
+    return lines({"timestamp": 1.7e9 + row / 500, "emg": pack(X[row : row + 10])} for row in range(0, N, 10))
+
+
+def rows(separator=",", names=("", "", ""), cell=str):
+    return "".join(name + separator.join(map(cell, row)) + "\n" for name, row in zip(names, COLUMNS, strict=True))
+
+
+LAYOUTS = {
+    "rows": (json.dumps(ROWS), UNNAMED, None, None),
+    "columns": (json.dumps(COLUMNS, indent=2), UNNAMED, None, None),
+    "rows with keys": (json.dumps({"fs": 500, "unit": "mV", "channels": NAMES, "samples": ROWS}), NAMES, "mV", 500),
+    "keys after the columns": (
+        json.dumps({"data": COLUMNS, "meta": {"samplingRateHz": 500, "units": ["mV"] * 3, "labels": NAMES}}),
+        NAMES,
+        "mV",
+        500,
+    ),
+    "lists by name": (json.dumps({"subject": {"name": "A", "age": 30}, "emg": BY_NAME}), NAMES, None, None),
+    "an object for each channel": (
+        json.dumps({"signals": [{"label": k, "unit": "uV", "rate": 500, "data": v} for k, v in BY_NAME.items()]}),
+        NAMES,
+        "uV",
+        500,
+    ),
+    "channels described apart": (
+        json.dumps({"channels": [{"name": name, "unit": "uV"} for name in NAMES], "data": ROWS}),
+        NAMES,
+        "uV",
+        None,
+    ),
+    "records": (json.dumps(RECORDS, indent=1), NAMES, None, 500),
+    "numbers in strings": (json.dumps([{k: str(v) for k, v in r.items()} for r in RECORDS]), NAMES, None, 500),
+    "pandas": (json.dumps({k: dict(enumerate(v)) for k, v in BY_NAME.items()}), NAMES, None, None),
+    "firebase": (json.dumps({f"-M{row:x}": record for row, record in enumerate(RECORDS)}), NAMES, None, 500),
+    "lines": (lines([{"device": "band", "gain": [1, 2]}, *RECORDS]), NAMES, None, 500),
+    "printed by Python": (lines(RECORDS, repr), NAMES, None, 500),
+    "a line cut short": (lines(RECORDS[:99]) + '{"no": [{"TA\n' + lines(RECORDS[99:]), NAMES, None, 500),
+    "clock times": (
+        lines({"at": f"2024-05-01T10:00:{row / 500:06.3f}Z", "emg": values} for row, values in enumerate(ROWS)),
+        NUMBERED,
+        None,
+        500,
+    ),
+    "packets of rows": (packets(lambda x: x.tolist()), NUMBERED, None, 500),
+    "packets of columns": (packets(lambda x: x.T.tolist()), NUMBERED, None, 500),
+    "utf-16": (json.dumps(BY_NAME).encode("utf-16"), NAMES, None, None),
+    "pairs": (log("TA:{},SOL:{},VL:{}\r\n"), NAMES, None, None),
+    "padded pairs": (
+        "Sample rate: 500 Hz\nready\n" + log("TA ={:5d} mV  SOL ={:5d} mV  VL ={:5d} mV\n"),
+        NAMES,
+        "mV",
+        500,
+    ),
+    "a line each": (log("TA: {}\nSOL: {}\nVL: {}\n"), NAMES, None, None),
+    "digits in labels": (log("EMG1:{} EMG2:{} EMG3:{}\n"), ["EMG1", "EMG2", "EMG3"], None, None),
+    "numbered labels": (log("emg 1 = {}\nemg 2 = {}\nemg 3 = {}\n"), NUMBERED, None, None),
+    "one label": (log("emg: {}, {}, {}\n"), NUMBERED, None, None),
+    "touching tags": (log("TA{}\nSOL{}\nVL{}\n"), NAMES, None, None),
+    "tags in turn": (log("TA,{}\nSOL,{}\nVL,{}\n"), NAMES, None, None),
+    "milliseconds": (log("t={t}ms TA={} SOL={} VL={}\n"), NAMES, None, 500),
+    "the monitor's clock": (log("10:15:{s:06.3f} -> TA:{}\tSOL:{}\tVL:{}\n"), NAMES, None, 500),
+    "teleplot": (log(">TA:{}\n>SOL:{}\n>VL:{}\n"), NAMES, None, None),
+    "bare rows": (rows(), UNNAMED, None, None),
+    "named rows": ("# fs = 500\n" + rows(";", [f"{name} (mV);" for name in NAMES]), NAMES, "mV", 500),
+    "quoted rows": (rows(",", [f'"{name}","mV",' for name in NAMES], '"{},0"'.format), NAMES, "mV", None),
+    "aligned rows": (rows("", NAMES, "{:9.1f}".format).replace("\n", "\r\n"), NAMES, None, None),
+    "a row of times": ("time," + ",".join(str(row / 500) for row in range(N)) + "\n" + rows(), None, None, 500),
+}
+
+
+@pytest.mark.parametrize(("content", "names", "unit", "rate"), LAYOUTS.values(), ids=LAYOUTS)
+def test_every_layout_gives_the_same_channels(read, content, names, unit, rate):
+    table = read(content)
+    assert table.lists[-3:] == COLUMNS
+    assert table.kinds[:-3] in ([], ["time"])
+    assert names is None or table.names[-3:] == names
+    assert (table.units[-3:], table.rates[-3:]) == ([unit] * 3, [rate] * 3)
+    assert not table.doubts
+    assert [("`transpose=" in warning) for warning in table.warnings] in ([], [True])
+
+
+@pytest.mark.parametrize(
+    "name", ["rows with keys", "firebase", "clock times", "padded pairs", "quoted rows", "aligned rows"]
+)
+def test_the_reading_does_not_depend_on_where_the_window_ends(read, monkeypatch, name):
+    monkeypatch.setattr(finding, "_WINDOW_BYTES", 701)
+    assert read(LAYOUTS[name][0]).lists[-3:] == COLUMNS
+
+
+@pytest.mark.parametrize("name", ["records", "packets of columns", "padded pairs", "touching tags", "aligned rows"])
+def test_a_lossy_copy_differs_only_in_its_values(read, name):
+    table = read(LAYOUTS[name][0])
+    lossy = frozenset([len(table.channels) - 1])
+    table.values[-1][:] = table.values[-1] * 1000.5
+    again = read(table.restored(lossy), separator=table.options.separator, transpose=table.options.transpose)
+    assert again.lists == table.lists
+    assert list(table.differences(again.source, lossy)) == []
+    assert len(list(table.differences(again.source, frozenset()))) == 1
+
+
+def test_lossy_json_is_json_with_exact_times(tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps(RECORDS))
+    assert semgz.pack(tmp_path / "a.json", prd=20).lossy_channels == tuple(NAMES)
+    (back,) = semgz.unpack(tmp_path / "a.json.semgz", tmp_path / "back.json")
+    records = json.loads(back.read_text())
+    assert [record["time"] for record in records] == [record["time"] for record in RECORDS]
+    assert [record["VL"] for record in records] == semgz.read(tmp_path / "a.json.semgz").read(["VL"])[:, 0].tolist()
+
+
+def test_packets_of_one_channel_are_joined_unless_the_option_says_otherwise(read):
+    wave = np.rint(500 * np.sin(np.arange(4000) / 9)).reshape(-1, 20)
+    content = lines({"time": row / 50, "samples": packet} for row, packet in enumerate(wave.tolist()))
+    table = read(content)
+    assert (table.lists[1], table.rates) == (wave.ravel().tolist(), [50, 1000])
+    assert "`transpose=False`" in table.warnings[0]
+    assert read(content, transpose=False).lists[1:] == wave.T.tolist()
+
+
+def test_the_rate_and_unit_of_emg_are_not_given_to_other_sensors(read):
+    trial = {"emg": {"ch1": COLUMNS[0]}, "gyroscope": {"x": COLUMNS[1][:150]}}
+    table = read(json.dumps({"info": {"samplingFrequencyInHertz": 200, "unit": "mV"}, "a": trial, "b": trial}))
+    assert table.names == ["a/emg/ch1", "a/gyroscope/x", "b/emg/ch1", "b/gyroscope/x"]
+    assert (table.rates, table.units) == ([200, None] * 2, ["mV", None] * 2)
+
+
+def test_null_is_a_gap(read):
+    assert read(json.dumps([None, *COLUMNS[0], None, 5])).lists == [[None, *COLUMNS[0], None, 5]]
+
+
+def test_lines_of_several_sensors_keep_their_own_series(read):
+    table = read("".join(f"EMG,{a}\n" + f"ACC,{a},{b},{c}\n" * (row % 4 == 0) for row, (a, b, c) in enumerate(ROWS)))
+    assert (table.names, table.lists[0], table.lists[3]) == (
+        ["EMG", "ACC 1", "ACC 2", "ACC 3"],
+        COLUMNS[0],
+        COLUMNS[2][::4],
+    )
+
+
+def test_a_changing_word_does_not_split_a_channel(read):
+    table = read("".join(f"State: {'flex' if a > 0 else 'rest'} EMG: {a}\n" for a in COLUMNS[0]))
+    assert (table.names, table.lists) == (["EMG"], COLUMNS[:1])
+
+
+def test_garbled_lines_of_a_log_are_told(read):
+    table = read(log("EMG: {}\n") + "MG: 7\n")
+    assert (table.lists, "such as those after 'MG'" in table.warnings[0]) == (COLUMNS[:1], True)
+
+
+def test_a_log_with_decimal_commas(read):
+    assert read(log("EMG: {},05\n")).lists == [[float(f"{value}.05") for value in COLUMNS[0]]]
+
+
+def test_classes_in_a_column_make_no_log(read):
+    table = read("".join(f"{'fist' if row // 100 % 2 else 'rest'},{a},{b}\n" for row, (a, b, _) in enumerate(ROWS)))
+    assert (table.format, table.lists) == ("text", COLUMNS[:2])
+
+
+def test_transpose_is_taken_where_it_is_not_plain(read):
+    content = "a,1,2,,4\nb,5,6\n"
+    table = read(content, transpose=True)
+    assert (table.names, table.lists, table.warnings) == (["a", "b"], [[1, 2, None, 4], [5, 6]], [])
+
+
+@pytest.mark.parametrize(
+    ("content", "error", "message"),
+    [
+        ('{"SamplingFrequency": 2000, "Gains": [1, 2, 3]}', NotARecordingError, "no series of numbers"),
+        ("[" * 40 + "1,2" + "]" * 40, SourceError, "nest more than"),
+    ],
+)
+def test_what_is_no_recording_is_refused(read, content, error, message):
+    with pytest.raises(error, match=message):
+        read(content)
