@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from semgz.container.schema import Chunk
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.grid import Grid, exact_grid
 from semgz.model.channels import Array
+from semgz.pipeline.arranged import ARRANGED_CODEC, decode_arranged, encode_smallest
 
 LOSSLESS_CODEC = "predictive"
 _STEP_BITS = 8
@@ -39,7 +41,11 @@ def write_grids(grids: Sequence[Grid]) -> bytes:
 
 def encode_exactly(columns: Sequence[Array]) -> Chunk:
     """Encode raw values so that every bit of them comes back."""
-    return encode_codes([exact_grid(native(column)) for column in columns])
+    return encode_smallest([native(column) for column in columns], _encode_apart)
+
+
+def _encode_apart(columns: Sequence[Array]) -> Chunk:
+    return encode_codes([exact_grid(column) for column in columns])
 
 
 def encode_codes(gridded: Sequence[tuple[Array, Grid]]) -> Chunk:
@@ -72,8 +78,15 @@ def _add_residual(decoded: Array, counts: Array, steps: Array) -> Array:
     return np.clip(decoded + residual, -CODE_LIMIT, CODE_LIMIT).astype(np.int32)
 
 
+def can_decode(codec: str) -> bool:
+    return codec in CODECS or codec == ARRANGED_CODEC
+
+
 def decode_chunk(chunk: Chunk, dtypes: Sequence[np.dtype[Any]], wanted: Sequence[int]) -> list[Array]:
     """Return the raw values of the `wanted` channels, by their place in the chunk."""
+    if chunk.codec == ARRANGED_CODEC:
+        columns = decode_arranged(chunk, [native_dtype(dtype) for dtype in dtypes], _decode_apart)
+        return [columns[i].astype(dtypes[i], copy=False) for i in wanted]
     shape, reader = (len(dtypes), chunk.sample_count), FieldReader(chunk.grids)
     grids = [Grid.read(reader, native_dtype(dtype), chunk.sample_count) for dtype in dtypes]
     entry = CODECS[chunk.codec]
@@ -85,3 +98,7 @@ def decode_chunk(chunk: Chunk, dtypes: Sequence[np.dtype[Any]], wanted: Sequence
         steps = np.array([reader.unsigned(CODE_LIMIT << _STEP_BITS) for _ in dtypes], np.int64)
         codes = _add_residual(codes, CODECS[LOSSLESS_CODEC].load().decode(reader.rest(), SideInfo(), shape), steps)
     return [grids[i].values(codes[i], native_dtype(dtypes[i])).astype(dtypes[i], copy=False) for i in wanted]
+
+
+def _decode_apart(chunk: Chunk, dtypes: Sequence[np.dtype[Any]]) -> list[Array]:
+    return decode_chunk(replace(chunk, codec=LOSSLESS_CODEC), dtypes, range(len(dtypes)))
