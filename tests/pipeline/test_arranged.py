@@ -37,11 +37,11 @@ def by_reference(chunk, dtypes):
 @pytest.mark.parametrize("dtype", ["f8", ">f4", "i2"])
 def test_columns_that_follow_from_another_cost_next_to_nothing(samples, dtype):
     x = emg(samples)[:, 0].astype(dtype)
-    if x.dtype.kind == "f":
-        x[100:130] = np.nan
     columns = [column.astype(dtype) for column in (abs(x), x, -x, 0 - x, x, np.maximum(x, 0), np.sign(x))]
     columns[4][7] = 1
-    assert len(encoded(columns).payload) < len(encoded([x]).payload) + 60
+    for column in columns if x.dtype.kind == "f" else ():
+        column[100:190] = np.nan
+    assert len(encoded(columns).payload) < len(encoded(columns[1:2]).payload) + 60
 
 
 def test_many_short_channels_are_joined():
