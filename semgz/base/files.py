@@ -40,6 +40,8 @@ _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
 """Seconds between tries at a file that another program has open."""
 _FAT_TICK_SECONDS = 2
+_JUNCTION_TAG = 0xA0000003
+"""Windows' `IO_REPARSE_TAG_MOUNT_POINT`."""
 
 
 def describe_os_error(error: OSError, path: PathLike) -> str:
@@ -92,6 +94,11 @@ def partial_name() -> str:
 
 def is_partial_name(name: str) -> bool:
     return bool(re.fullmatch(rf"\.[0-9a-f]{{12}}\w*{re.escape(PARTIAL_SUFFIX)}", name))
+
+
+def is_link(status: os.stat_result) -> bool:
+    """Say whether an `lstat` is of a symbolic link, or of a Windows junction, which Python takes for a folder."""
+    return stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", 0) == _JUNCTION_TAG
 
 
 def refuse_existing(path: Path, force: bool) -> None:

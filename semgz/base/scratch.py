@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 import stat
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from semgz.base.errors import SemgzError
-from semgz.base.files import PARTIAL_SUFFIX, describe_os_error, os_errors, partial_name
+from semgz.base.files import PARTIAL_SUFFIX, describe_os_error, is_link, os_errors, partial_name, remove_file
 from semgz.base.long_paths import extended, long_path
 
 _MOST_IN_MEMORY = 8 << 20
@@ -88,16 +87,17 @@ def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
 
 def discard(path: Path) -> None:
     """Remove a partial file or folder, even if a worker is still adding to it."""
-    path = extended(path)
-    with suppress(OSError):
-        path.unlink()
     for _ in range(_REMOVAL_TRIES):
-        shutil.rmtree(path, ignore_errors=True)
-        if not os.path.lexists(path):
+        _remove_tree(extended(path))
+
+
+def _remove_tree(path: Path) -> None:
+    """Remove what can be removed, and follow no link. `shutil.rmtree` gives up where inode numbers keep changing."""
+    with suppress(OSError):
+        status = path.lstat()
+        if is_link(status) or not stat.S_ISDIR(status.st_mode):
+            remove_file(path)
             return
-        if sys.platform == "win32":  # It removes no file that is read-only.
-            with suppress(OSError):
-                for file in (path, *path.rglob("*")):
-                    if not file.is_symlink():
-                        file.chmod(stat.S_IWRITE)
-                path.unlink()
+        for inner in list(path.iterdir()):
+            _remove_tree(inner)
+        path.rmdir()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from semgz.base.errors import ArchiveError, SemgzError
-from semgz.base.files import PARTIAL_SUFFIX, describe_os_error
+from semgz.base.files import PARTIAL_SUFFIX, describe_os_error, is_link
 from semgz.base.hashing import sha256
 from semgz.base.long_paths import extended, real_path, without_prefix
 from semgz.base.names import folded, located, same_file
@@ -16,7 +16,7 @@ from semgz.container.schema import SUFFIX
 from semgz.migration.catalogue import CATALOGUE_NAME
 from semgz.migration.ledger import LEDGER_NAME, ROOT, SPARE_NAME, Entry, read_ledger, write_ledger
 from semgz.migration.locks import LOCK_NAME, only_writer
-from semgz.migration.paths import is_folder, is_link, join, split
+from semgz.migration.paths import is_folder, join, split
 from semgz.migration.worker import OPENING_SECONDS, Watch, patience
 from semgz.model.issues import Issue
 

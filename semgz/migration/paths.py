@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import os
 import secrets
-import stat
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from semgz.base.files import sync_file
+from semgz.base.files import is_link, sync_file
 from semgz.base.hashing import sha256
 from semgz.base.names import located, numbered
 from semgz.base.progress import Progress
 from semgz.migration.ledger import ROOT, Entry
-
-_JUNCTION_TAG = 0xA0000003
-"""Windows' `IO_REPARSE_TAG_MOUNT_POINT`."""
 
 
 def join(folder: str, name: str) -> str:
@@ -36,11 +32,6 @@ def ancestors(path: str) -> list[str]:
 def is_folder(path: Path) -> bool:
     """Unlike `Path.is_dir`, it does not raise where permission is lacking."""
     return os.path.isdir(path)  # noqa: PTH112
-
-
-def is_link(status: os.stat_result) -> bool:
-    """Say whether an `lstat` is of a symbolic link, or of a Windows junction, which Python takes for a folder."""
-    return stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", 0) == _JUNCTION_TAG
 
 
 def is_link_at(path: Path) -> bool:

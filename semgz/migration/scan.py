@@ -11,11 +11,11 @@ from pathlib import Path
 
 from semgz import formats
 from semgz.base.errors import SourceError
-from semgz.base.files import describe_os_error, is_partial_name, os_errors
+from semgz.base.files import describe_os_error, is_link, is_partial_name, os_errors
 from semgz.base.long_paths import real_path, without_prefix
 from semgz.base.names import folded, same_file
 from semgz.migration.ledger import ROOT, Entry
-from semgz.migration.paths import is_link, join, passes_link
+from semgz.migration.paths import join, passes_link
 
 _MODE_BITS = 0o755 if sys.platform == "win32" else 0o777
 """Windows reports every file as open to all, which must not come true where it is restored."""
