@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import semgz
-from semgz_cli import archives, comparing, editing, migration, plotting
+from semgz_cli import archives, comparing, editing, migration, plotting, repairing
 from semgz_cli.terminal import ending_cleanly, say
 from semgz_cli.wildcards import expanding_wildcards
 
@@ -59,6 +59,7 @@ for _command in (
     archives.unpack,
     archives.info,
     archives.verify,
+    repairing.repair,
     editing.edit,
     migration.migrate,
     comparing.compare,
