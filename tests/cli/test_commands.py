@@ -12,8 +12,7 @@ from typer.testing import CliRunner
 from semgz_cli.app import app
 from tests.archives import command, flip, write, write_table
 from tests.signals import counts
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or terminals")
+from tests.systems import posix_only
 
 
 @pytest.fixture(autouse=True)
@@ -126,6 +125,25 @@ def test_bad_input_is_one_line_and_leaves_nothing(folder, content, words):
 def test_one_bad_source_does_not_stop_the_others(folder):
     semgz("pack", "missing.csv", "trial.csv", status=1)
     assert (folder / "trial.csv.semgz").exists()
+
+
+def test_wildcards_are_expanded_where_the_shell_left_them(folder):
+    for name in ("take[1].csv", "take1.csv"):
+        write_table(folder / name, 200)
+    semgz("pack", "take[1]*")
+    assert [path.name for path in folder.glob("*.semgz")] == ["take[1].csv.semgz"]
+    assert "biceps" in semgz("info", "*.semgz").stdout
+    assert semgz("pack", "*.csv", "--force").stdout.count("restores byte for byte") == 3
+    assert "matches 3 files" in semgz("info", "*.semgz", status=2).stderr
+    assert "matches no file" in semgz("pack", "*.edf", status=1).stderr
+
+
+def test_a_console_that_is_not_utf_8_shows_what_it_can(folder):
+    write(folder / "a.semgz", counts(10, 2), names=["b\u00edceps", "\u7b4b"])
+    options = {"capture_output": True, "env": os.environ | {"PYTHONIOENCODING": "cp850"}, "check": True}
+    shown = subprocess.run(command("info", "a.semgz"), **options).stdout.decode("cp850")
+    assert "b\u00edceps" in shown and "\\u7b4b" in shown
+    assert b"--force" in subprocess.run(command("pack", "--help"), **options).stdout
 
 
 @pytest.mark.parametrize(

@@ -3,15 +3,26 @@
 import ctypes
 import importlib
 import os
-import signal
+import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
 from semgz.migration import holdings, verify
 
+WINDOWS = sys.platform == "win32"
+KILL = 9
+"""SIGKILL. Windows ends the process at once too, with this as its status."""
+KILLED = KILL if WINDOWS else -KILL
+
 
 def crash():
-    os.kill(os.getpid(), signal.SIGKILL)
+    os.kill(os.getpid(), KILL)
+
+
+def hang():
+    """Wait in a C library that holds the interpreter's lock."""
+    ctypes.PyDLL("kernel32").Sleep(600_000) if WINDOWS else ctypes.PyDLL(None).sleep(600)
 
 
 @dataclass(frozen=True)
@@ -21,7 +32,7 @@ class CheckWithFaultyLibrary(verify.Check):
 
         if self.file.path.stem == "hangs":
             holdings.OPENING_SECONDS = 0.2
-            h5py.File = lambda *arguments: ctypes.PyDLL(None).sleep(600)  # It holds the interpreter's lock.
+            h5py.File = lambda *arguments: hang()
         if self.file.path.stem == "crashes":
             h5py.File = lambda *arguments: crash()
         return super().run(watch)
@@ -50,5 +61,5 @@ class Compile:
         kernel = importlib.import_module("fresh_kernel").double
         (self.folder / f"ready{self.number}").touch()
         while len(list(self.folder.glob("ready*"))) < 2:
-            os.sched_yield()
+            time.sleep(0.01)
         return kernel(21), len(kernel.stats.cache_misses)

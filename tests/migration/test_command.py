@@ -61,3 +61,10 @@ def test_a_failure_exits_with_1_and_wrong_usage_with_2(db, packed, monkeypatch):
 def test_the_summary_and_verify_own_up_to_loss(db, packed):
     assert "2 files lost precision" in run("migrate", db, packed, "--prd", 5, "--lossy", "biceps").stdout
     assert "is within its bounds of" in run("verify", packed, "--against", db).stdout
+
+
+def test_a_folder_of_tiny_trials_is_pointed_to_pack(db, packed):
+    assert "semgz pack FOLDER" not in run("migrate", db, packed).stdout
+    for seed in range(10):
+        trial(db / f"short/{seed}.csv", seed, rows=400)
+    assert "semgz pack FOLDER" in run("migrate", db, packed).stdout

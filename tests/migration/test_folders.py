@@ -8,6 +8,7 @@ import pytest
 import semgz
 from semgz.migration.ledger import Entry, read_ledger, write_ledger
 from tests.migration.trees import codes, note, tree, trial
+from tests.systems import needs_links
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 
@@ -69,6 +70,7 @@ def test_a_catalogue_saved_by_a_spreadsheet_does_no_harm(db, packed, back):
 
 
 def test_a_damaged_file_stops_no_other_and_salvage_saves_what_it_can(db, packed, back):
+    semgz.migrate(db, packed, chunk=512)
     flip(packed / "s1/a.csv.semgz")
     with pytest.raises(semgz.SemgzError, match="1 of its files could not be restored"):
         semgz.unpack(packed, back)
@@ -130,13 +132,20 @@ def test_an_existing_file_is_refused_before_anything_is_restored(db, packed, bac
 @pytest.mark.parametrize("field", ["path", "stored"])
 @pytest.mark.parametrize("path", ["../escaped", "{tmp}/escaped", "s1/../../escaped", "", ".", "a\0b", "a//b"])
 def test_a_ledger_whose_paths_lead_out_is_refused(packed, back, tmp_path, field, path):
-    forge(packed, replace(read_ledger(packed).entries["notes.txt"], **{field: path.format(tmp=tmp_path)}))
+    forge(
+        packed,
+        replace(
+            read_ledger(packed).entries["notes.txt"],
+            **{field: path.format(tmp=tmp_path.as_posix().removeprefix(tmp_path.drive))},
+        ),
+    )
     with pytest.raises(semgz.ArchiveError, match="damaged or unsafe"):
         semgz.unpack(packed, back)
     semgz.unpack(packed, back, salvage=True)
     assert {path.name for path in tmp_path.iterdir()} == {"db", "packed", "back"}
 
 
+@needs_links
 def test_no_link_is_written_through(packed, back, tmp_path):
     outside = note(tmp_path / "outside/kept.txt").parent
     before, copied = tree(outside), read_ledger(packed).entries["notes.txt"]
@@ -149,6 +158,7 @@ def test_no_link_is_written_through(packed, back, tmp_path):
     assert tree(outside) == before
 
 
+@needs_links
 def test_a_stored_link_that_leads_out_is_not_read(packed, back, tmp_path):
     (packed / "notes.txt").rename(tmp_path / "private")
     (packed / "notes.txt").symlink_to(tmp_path / "private")

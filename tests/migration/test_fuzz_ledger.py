@@ -7,6 +7,7 @@ from contextlib import suppress
 import semgz
 from semgz.migration.ledger import _DEFAULTS
 from tests.migration.trees import note, tree
+from tests.systems import LINKS
 
 VALUES = [None, True, -1, 10**25, 10**400, 1e308, float("nan"), [], [1], {}, "", ".", "..", "/", "\ud800", "x" * 300]
 VALUES += ["folder", "link", "packed", "copied", "file", "d", "d/a.txt", "d/a.txt/x", "semgz-ledger.txt", "../db"]
@@ -15,7 +16,8 @@ VALUES += ["folder", "link", "packed", "copied", "file", "d", "d/a.txt", "d/a.tx
 def test_any_ledger_with_right_checksums_gives_a_semgz_error_at_worst(no_processes, tmp_path):
     db = note(tmp_path / "db/d/a.txt").parent.parent
     note(db / "b.json")
-    (db / "link").symlink_to("d")
+    if LINKS:
+        (db / "link").symlink_to("d")
     semgz.migrate(db, tmp_path / "sound")
     before, rng = tree(db), random.Random(0)
     for _ in range(80):
@@ -25,7 +27,11 @@ def test_any_ledger_with_right_checksums_gives_a_semgz_error_at_worst(no_process
             record = record["entries"][0] if "entries" in record and rng.random() < 0.9 else record
             record[rng.choice([*record, *record, *_DEFAULTS, "staged"])] = rng.choice(VALUES)
         lines = [json.dumps(record).encode() for record in records]
-        (packed / "semgz-ledger.txt").write_bytes(b"".join(b"%08x %s\n" % (zlib.crc32(x), x) for x in lines))
+        name = rng.choice(["semgz-ledger.txt", "semgz-ledger.bak"])
+        if rng.random() < 0.5:
+            for copy in packed.glob("semgz-ledger.*"):
+                copy.unlink()
+        (packed / name).write_bytes(b"".join(b"%08x %s\n" % (zlib.crc32(x), x) for x in lines))
         semgz.verify(packed)
         with suppress(semgz.SemgzError):
             semgz.unpack(packed, tmp_path / "work/back", salvage=True)

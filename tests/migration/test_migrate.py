@@ -8,7 +8,9 @@ import pytest
 
 import semgz
 from semgz.migration import packing
+from semgz.migration.holdings import OWN_NAMES
 from tests.migration.trees import catalogue, codes, note, tree, trial, wfdb_record
+from tests.systems import linux_only, posix_only
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 
@@ -30,7 +32,7 @@ def test_a_tree_returns_with_its_times_permissions_and_empty_folders(db, packed,
     result = round_trip(db, packed, back)
     assert (result.packed, result.copied) == (("s1/a.csv", "s2/b.csv"), ("notes.txt", "nothing", "video.mp4"))
     assert result.warnings == ()
-    assert (packed / "s1/a.csv.semgz").stat().st_mode & 0o777 == 0o600
+    assert (packed / "s1/a.csv.semgz").stat().st_mode == (db / "s1/a.csv").stat().st_mode
     assert result.source_bytes == sum(p.stat().st_size for p in db.rglob("*") if p.is_file())
     assert result.stored_bytes == sum(p.stat().st_size for p in packed.rglob("*") if p.is_file())
 
@@ -45,6 +47,7 @@ def test_the_catalogue_opens_in_pandas(db, packed):
     assert 9 < row.worst_prd <= 10
 
 
+@linux_only
 def test_any_name_returns_exactly_and_is_inert_in_the_catalogue(db, packed, back):
     for name in ("=1+1.csv", os.fsdecode(b"caf\xe9.csv"), 'line\nbreak, "quoted".csv', "x" * 251 + ".csv"):
         trial(db / name)
@@ -58,7 +61,7 @@ def test_any_name_returns_exactly_and_is_inert_in_the_catalogue(db, packed, back
 def test_colliding_names_and_archives_in_the_source_all_return(db, packed, back):
     semgz.pack(db / "s1/a.csv")
     note(db / "s2/b.csv.semgz/inside.txt")
-    for name in ("damaged.semgz", "semgz-catalogue.csv", "semgz-ledger.txt", ".semgz-lock", "s1/semgz-ledger.txt"):
+    for name in ("damaged.semgz", *OWN_NAMES, "s1/semgz-ledger.txt"):
         note(db / name)
     round_trip(db, packed, back)
     rows = catalogue(packed)
@@ -66,6 +69,7 @@ def test_colliding_names_and_archives_in_the_source_all_return(db, packed, back)
     assert (rows["s1/a.csv.semgz"]["status"], rows["s1/a.csv.semgz"]["stored_as"]) == ("copied", "s1/a.csv.semgz")
 
 
+@posix_only
 def test_links_are_kept_as_links_unless_they_lead_out_to_a_file(db, packed, back, tmp_path):
     trial(tmp_path / "elsewhere/far.csv")
     links = {"loop": "loop", "s1/up": "..", "same.csv": "./s1/a.csv", "broken": "nowhere", "out": "../elsewhere"}

@@ -1,7 +1,8 @@
 """With real worker processes."""
 
+import os
+import re
 import shutil
-import signal
 import subprocess
 import sys
 from concurrent.futures import Future
@@ -23,16 +24,17 @@ def test_a_script_with_no_main_guard_is_killed_and_resumed(db, packed, back, tmp
         tmp_path / "script.py",
         "import os, semgz\n"
         "print('ran', flush=True)\n"
-        "semgz.migrate('db', 'packed', jobs=1, progress=lambda stage, done, total: done == 1 and os.killpg(0, 9))\n",
+        "semgz.migrate('db', 'packed', jobs=1, progress=lambda _, done, __: done == 1 and os.kill(os.getpid(), 9))\n",
     )
-    run = subprocess.run([sys.executable, script], cwd=tmp_path, start_new_session=True, capture_output=True)
-    assert (run.returncode, run.stdout) == (-signal.SIGKILL, b"ran\n")
+    run = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True)
+    assert (run.returncode, run.stdout) == (faults.KILLED, b"ran" + os.linesep.encode())
     assert codes(semgz.verify(packed)) == ["unfinished"]
     warnings = []
     assert len(semgz.unpack(packed, tmp_path / "so-far", warn=warnings.append)) == 1
     assert len(warnings) == 1 and "has not finished" in warnings[0]
     result = semgz.migrate(db, packed)
     assert len(result.packed) == len(result.unchanged) == 1 and not list(packed.glob(".*"))
+    assert semgz.verify(packed, against=db).issues == ()
     semgz.unpack(packed, back)
     assert tree(back) == tree(db)
 
@@ -70,7 +72,9 @@ def test_verify_survives_archives_that_hang_or_crash_the_hdf5_library(db, tmp_pa
     monkeypatch.setattr(processes, "_TRIES", 1)
     verdict = semgz.verify(folder, threads=1)
     assert verdict.files == 3 and [issue.place for issue in verdict.issues] == ["crashes.semgz", "hangs.semgz"]
-    assert "crashed (signal 9)" in verdict.issues[0].message and "hung" in verdict.issues[1].message
+    assert (
+        re.search(r"crashed \((signal|status) 9\)", verdict.issues[0].message) and "hung" in verdict.issues[1].message
+    )
 
 
 def test_a_kernel_compiles_in_one_worker_only(tmp_path, monkeypatch):
@@ -100,7 +104,7 @@ def test_a_dask_cluster_finishes_when_one_of_its_two_workers_is_killed(db, packe
                 doomed.kill()
 
         result = semgz.migrate(db, packed, scheduler=cluster.scheduler_address, progress=kill_on_the_way)
-        assert doomed.wait() == -signal.SIGKILL and survivor.poll() is None
+        assert doomed.wait() != 0 and survivor.poll() is None
     assert (len(result.packed), result.warnings, result.failures) == (12, (), ())
     semgz.unpack(packed, back)
     assert tree(back) == tree(db) and not list(packed.glob(".*"))

@@ -6,7 +6,8 @@ import pytest
 
 import semgz
 from semgz.migration import locks, target
-from tests.migration.trees import catalogue, codes, note, tree, trial, wfdb_record
+from tests.migration.trees import catalogue, codes, content, note, tree, trial, wfdb_record
+from tests.systems import LINKS
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 
@@ -72,7 +73,8 @@ def test_a_signal_file_that_has_gone_outlives_a_change_to_its_header(db, packed,
 def test_files_that_the_migration_did_not_write_are_never_replaced(db, packed, back, tmp_path):
     foreign = [note(packed / name, "mine") for name in ("s1/a.csv.semgz", "notes.txt")]
     (tmp_path / "outside").mkdir()
-    (packed / "s2").symlink_to(tmp_path / "outside")
+    if LINKS:
+        (packed / "s2").symlink_to(tmp_path / "outside")
     for _ in range(2):
         assert semgz.migrate(db, packed, force=True).ok
     assert [path.read_text() for path in foreign] == ["mine", "mine"] and not tree(tmp_path / "outside")
@@ -132,10 +134,14 @@ def test_a_kill_at_any_step_leaves_a_folder_that_restores_and_resumes(db, packed
     trial(db / "notes.txt")
     note(db / "new/plan.txt")
 
+    def copy(source, target):
+        Path(target).write_bytes(content(Path(source)))
+        shutil.copystat(source, target)
+
     def copying_first(step):
         def run(*arguments, **options):
             if not states or tree(states[-1]) != tree(packed):
-                states.append(shutil.copytree(packed, tmp_path / f"state{len(states)}"))
+                states.append(shutil.copytree(packed, tmp_path / f"state{len(states)}", copy_function=copy))
             return step(*arguments, **options)
 
         return run

@@ -27,13 +27,18 @@ def wfdb_record(folder, name="rec", signal_file="rec.dat", seed=0):
     return note(folder / f"{name}.hea", f"{name} 1 1000 3000\n{signal_file} 16 200/mV 16 0 0 0 0 EMG\n")
 
 
+def content(path):
+    """An empty file is not read, since Windows would refuse that of a lock."""
+    return path.read_bytes() if path.stat().st_size else b""
+
+
 def tree(root):
     """Each path's content or link, time and permissions."""
 
     def facts(path):
         status = path.lstat()
-        content = os.readlink(path) if path.is_symlink() else path.is_file() and path.read_bytes()  # noqa: PTH115
-        return content, status.st_mtime_ns, status.st_mode
+        held = os.readlink(path) if path.is_symlink() else path.is_file() and content(path)  # noqa: PTH115
+        return held, status.st_mtime_ns, status.st_mode
 
     return {path.relative_to(root).as_posix(): facts(path) for path in root.rglob("*")}
 
