@@ -5,4 +5,4 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.made_archives"]
+pytest_plugins = ["tests.made_archives", "tests.systems"]
