@@ -91,7 +91,7 @@ class _OpenFiles:
     def get(self, path: Path) -> BinaryIO:
         if path not in self._files and len(self._files) >= _OPEN_IN_TURN:
             self._files.pop(next(iter(self._files))).close()
-        self._files[path] = self._files.pop(path, None) or path.open("rb")
+        self._files[path] = self._files.pop(path) if path in self._files else path.open("rb")
         return self._files[path]
 
     def close(self) -> None:

@@ -124,7 +124,7 @@ def rebuild_blocks(parts: Iterator[bytes], samples: Samples, outputs: Sequence[B
     outputs[0].seek(0)
     while bytes_left:
         order, sizes = layouts.sorting(layouts.read_runs(reader.section(), bytes_left))
-        stops = starts + sizes[layouts.n_clocks + 1 :] // widths
+        stops: Array = starts + sizes[layouts.n_clocks + 1 :] // widths
         if (stops > lengths).any():
             raise MalformedError("the runs hold more samples than a channel has")
         by_owner = np.empty(len(order), np.uint8)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -89,7 +90,7 @@ class _Reader:
         gain, offset = number(entry, "DataScale"), number(entry, "DataOffset") or 0.0
         if gain and text(entry, "UsesSensorValues").lower() == "true" and (scale := number(entry, "SensorScale")):
             gain, offset = gain * scale, offset * scale + (number(entry, "SensorOffset") or 0.0)
-        if not positive(abs(gain or 0) + abs(offset)) or not gain:
+        if not gain or not math.isfinite(gain + offset):
             gain, offset = 1.0, 0.0
             if encoding.number != "float":
                 unit = None
@@ -160,7 +161,8 @@ def open_hpf(workspace: Workspace, file: Carrier) -> RecordSource:
     header_size, version = struct.unpack("<8xq4xq", file.read(0, 28))
     if version != _VERSION:
         workspace.refuse(f"is in HPF version {version:#x}, and semgz reads {_VERSION:#x}", "export it as CSV")
-    reader, event_chunks = _Reader(workspace, file, Blocks(workspace, file)), []
+    reader = _Reader(workspace, file, Blocks(workspace, file))
+    event_chunks: list[tuple[int, int, int]] = []
     for kind, start, end in _chunks(workspace, file):
         if kind == _CHANNELS:
             reader.read_channels(start, end)

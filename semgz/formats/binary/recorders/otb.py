@@ -70,7 +70,7 @@ def _read(workspace: Workspace, members: _Members) -> tuple[str, list[Region], l
             regions.append(Region(start, rows, columns.count * width, tuple(lanes)))
         channels += (replace(channel, n_samples=rows) for channel in columns.channels.values())
     if not channels:
-        workspace.refuse("holds no .sig file with the XML of OTBioLab+ or OTBioLab 4", REMEDY)
+        workspace.no_recording("holds no .sig file with the XML of OTBioLab+ or OTBioLab 4", REMEDY)
     found = details(workspace, dict.fromkeys(_markers(members)), start_time(date))
     return "otb4" if is_four else "otb+", regions, with_a_signal(_named_apart(channels)), found
 

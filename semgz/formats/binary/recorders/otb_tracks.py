@@ -29,7 +29,7 @@ _VOLTS_AND_GAIN = {"QUATTROCENTO": (5.0, 150), "QUATTRO": (5.0, 150), "DUE": (3.
 _VOLTS_AND_GAIN |= {"DUE+": (3.3, 202), "QUATTRO+": (3.3, 202)}
 _WIRELESS = ("SESSANTAQUATTRO", "MUOVI", "SYNCSTATION")
 _WIRELESS_VOLTS, _WIRELESS_BITS = 4.8, 24
-_WIRELESS_GAINS = {16: {256: 1, 128: 0.5, 64: 0.75}, 24: {0.5: 2, 0.25: 3, 0.125: 4}}
+_WIRELESS_GAINS: dict[int, dict[float, float]] = {16: {256: 1, 128: 0.5, 64: 0.75}, 24: {0.5: 2, 0.25: 3, 0.125: 4}}
 """For each stored width, the true gain that a listed one stands for, against the converter's 24 bits."""
 _AUXILIARY_GAIN, _LOAD_CELL_GAIN = 0.5, 205
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from semgz.base.errors import MalformedError
 from semgz.formats.binary.engine.blocks import Blocks, Layout
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
-from semgz.formats.binary.engine.encodings import Encoding
+from semgz.formats.binary.engine.encodings import Encoding, Number
 from semgz.formats.binary.engine.source import RecordSource, check_channel_count, opener
 from semgz.formats.binary.labels import declared_kind, decode, label, with_a_signal
 from semgz.formats.binary.recorders.events import Stretches, details
@@ -152,7 +152,7 @@ def open_smr(workspace: Workspace, file: Carrier) -> RecordSource:
     channels, stretches, chains = [], [], []
     for entry in son.entries:
         if entry.kind in (_ADC, _REAL_WAVE) and entry.n_blocks:
-            number = "signed" if entry.kind == _ADC else "float"
+            number: Number = "signed" if entry.kind == _ADC else "float"
             encoding = Encoding(number, entry.item_size, "big" if son.order == ">" else "little")
             channels.append(channel := _channel(entry, encoding, son.tick))
             stretches.append(Stretches(channel.name, channel.rate or 1.0))

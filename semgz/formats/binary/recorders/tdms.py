@@ -99,13 +99,13 @@ class _Values:
     def _chunk(self, listed: list[tuple[Object, Index]], segment: _Segment) -> list[_Stretch]:
         if any(index.scalers for _, index in listed):
             return self._daqmx_chunk(listed, segment.order)
-        counts, has_strings = {index.count for _, index in listed}, any(i.type == STRING for _, i in listed)
+        counts, has_strings = {index.length for _, index in listed}, any(i.type == STRING for _, i in listed)
         rows = 1
         if segment.flags & _INTERLEAVED and listed and not (has_strings and len(listed) == 1):
             if len(counts) > 1 or has_strings:
                 self._workspace.refuse("interleaves strings, or channels of different lengths", REMEDY)
             rows = counts.pop()
-        parts = [self._part(each, i.type, i.count // rows, i.size // rows, segment.order) for each, i in listed]
+        parts = [self._part(each, i.type, i.length // rows, i.size // rows, segment.order) for each, i in listed]
         return [_Stretch(self.blocks.layout(parts), rows)]
 
     def _daqmx_chunk(self, listed: list[tuple[Object, Index]], order: str) -> list[_Stretch]:
@@ -117,7 +117,7 @@ class _Values:
         fields: dict[int, list[tuple[int, int, Part]]] = {}
         for each, index in listed:
             for scaler in index.scalers:
-                rows[scaler.buffer] = max(rows.get(scaler.buffer, 0), index.count)
+                rows[scaler.buffer] = max(rows.get(scaler.buffer, 0), index.length)
             kind, buffer, offset = index.scalers[0]
             if offset is None or len(index.scalers) > 1:
                 self._pass_over(each)

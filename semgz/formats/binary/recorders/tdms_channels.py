@@ -34,7 +34,7 @@ def describe(
     several_groups = len({each.names[:-1] for each in stored}) > 1
     starts = {each: start for each in stored if (start := _start(each.properties))}
     seconds, fraction = min(starts.values(), key=sum, default=(0, 0.0))
-    channels = []
+    channels: list[Channel] = []
     for each, encoding in stored.items():
         name = label("/".join(each.names if several_groups else each.names[-1:])) or f"ch{len(channels) + 1}"
         holders = [each.properties, properties.get(each.names[:1], {}), properties.get((), {})]
@@ -108,7 +108,8 @@ def _scale(
             break
     else:
         return 1.0, 0.0
-    chain, at = [], int(count) - 1 if count else numbers[-1]
+    chain: list[tuple[str, list[float] | None]] = []
+    at = int(count) - 1 if count else numbers[-1]
     while (kind := _text(properties, f"NI_Scale[{at}]_Scale_Type")) and len(chain) <= _MOST_SCALES:
         prefix = f"NI_Scale[{at}]_{kind}_"
         chain.append((kind, _coefficients(properties, kind, prefix)))

@@ -41,7 +41,7 @@ class Scaler(NamedTuple):
 
 class Index(NamedTuple):
     type: int
-    count: int
+    length: int
     """Values in each chunk."""
     size: int
     """Of those values, unless they are DAQmx's."""
@@ -92,7 +92,7 @@ class Objects:
         """In the order of their values, each with whether it has any."""
 
     def with_values(self) -> list[tuple[Object, Index]]:
-        return [(each, each.index) for each, has in self._listed.items() if has and each.index and each.index.count]
+        return [(each, each.index) for each, has in self._listed.items() if has and each.index and each.index.length]
 
     def update(self, data: bytes, order: str, *, new_list: bool) -> None:
         fields = _Fields(data, order)
