@@ -1,7 +1,7 @@
 """Files that a recorder wrote block by block, with each channel's samples in order from front to back.
 
-A parser lists *runs*: so many records of one *layout*, at some place. A few runs become the regions of a sample map.
-With many, that map would outgrow memory, so the skeleton kind `blocks` names each layout once and streams the runs.
+A parser lists *runs*: so many records of one *pattern*, at some place. A few runs become the regions of a sample map.
+With many, that map would outgrow memory, so the skeleton kind `blocks` names each pattern once and streams the runs.
 That kind also keeps time stamps far smaller, so a file with many of them takes it too.
 """
 
@@ -16,9 +16,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from semgz.base.errors import MalformedError
+from semgz.formats.binary.engine.block_maps import KEPT, RUN, STAMP, BlockMap, Part
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.layouts import KEPT, RUN, STAMP, Layouts, Part
 from semgz.formats.binary.engine.sample_map import MAX_LANES, MAX_RECORD_BYTES, Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, check_channel_count
 from semgz.formats.binary.engine.stream import section
@@ -31,7 +31,7 @@ _RUNS_AT_ONCE = 1 << 15
 _RUN_BYTES = 16
 
 
-class Layout(NamedTuple):
+class Pattern(NamedTuple):
     number: int
     parts: tuple[Part, ...]
     size: int
@@ -45,15 +45,15 @@ class Blocks:
         self._workspace = workspace
         self._file = file
         self._encodings: list[Encoding] = []
-        self._layouts: dict[tuple[Part, ...], Layout] = {}
+        self._patterns: dict[tuple[Part, ...], Pattern] = {}
         self._records: list[int] = []
-        """How many there are of each layout."""
+        """How many there are of each pattern."""
         self._runs = array("q")
-        """Pairs of a layout's number and a count of records. The earlier ones are in the spool."""
+        """Pairs of a pattern's number and a count of records. The earlier ones are in the spool."""
         self._spool: Carrier | None = None
         self._end = self._lanes = self._parts = self._clocks = 0
         self._in_order = True
-        self._gap = self.layout([(KEPT, 1)])
+        self._gap = self.pattern([(KEPT, 1)])
 
     def new_channel(self, encoding: Encoding) -> int:
         """Return the index of one more channel."""
@@ -67,27 +67,27 @@ class Blocks:
         check_channel_count(self._workspace, self._clocks + 1)
         return KEPT - self._clocks
 
-    def layout(self, parts: Iterable[Part]) -> Layout:
-        """Return the layout of a record that is these parts end to end."""
+    def pattern(self, parts: Iterable[Part]) -> Pattern:
+        """Return the pattern of a record that is these parts end to end."""
         key = tuple(part for part in parts if part[1])
-        if key not in self._layouts:
+        if key not in self._patterns:
             self._parts += max(len(key), 1)
             if self._parts > MAX_LANES:
                 raise MalformedError(f"its blocks are laid out in more than {MAX_LANES:,} ways")
-            self._layouts[key] = Layout(len(self._records), key, sum(map(self._size, key)))
+            self._patterns[key] = Pattern(len(self._records), key, sum(map(self._size, key)))
             self._records.append(0)
-        return self._layouts[key]
+        return self._patterns[key]
 
-    def add(self, start: int, layout: Layout, records: int = 1) -> None:
+    def add(self, start: int, pattern: Pattern, records: int = 1) -> None:
         """Add a run, which holds the next samples of its channels."""
-        number, parts, size = layout
+        number, parts, size = pattern
         if not records * size:
             return
         if start < 0 or start + records * size > self._file.size:
             raise MalformedError(f"the samples at byte {start:,} run past the end")
         if size > MAX_RECORD_BYTES:
             for owner, count in parts * records:
-                self.add(start, self.layout([(owner, 1)]), count)
+                self.add(start, self.pattern([(owner, 1)]), count)
                 start += self._size((owner, count))
             return
         if start == self._end and self._runs and self._runs[-2] == number:
@@ -108,14 +108,18 @@ class Blocks:
     def source(self, format: str, channels: Sequence[Channel], details: Details) -> RecordSource:
         """Return the source. It fills in the length of each of the channels, which are in index order."""
         counts: Counter[int] = Counter()
-        for layout, records in zip(self._layouts.values(), self._records, strict=True):
-            for owner, count in layout.parts:
+        for pattern, records in zip(self._patterns.values(), self._records, strict=True):
+            for owner, count in pattern.parts:
                 counts[owner] += count * records
         channels = [replace(channel, n_samples=counts[index]) for index, channel in enumerate(channels)]
         stamps = sum(count for owner, count in counts.items() if owner < KEPT)
-        if self._lanes > MAX_LANES and not self._in_order:
-            raise MalformedError(f"the samples lie out of order in more than {MAX_LANES:,} pieces")
-        if (self._lanes <= _MOST_MAPPED_LANES and stamps <= _MOST_MAPPED_STAMPS) or not self._in_order:
+        # A lane's samples follow one another, so no region can hold a record with two parts of one channel.
+        owners = ([owner for owner, _ in parts if owner > KEPT] for parts in self._patterns)
+        mappable = self._lanes <= MAX_LANES and all(len(each) == len(set(each)) for each in owners)
+        if not (mappable or self._in_order):
+            raise MalformedError("the samples lie out of order, in too many pieces")
+        small = self._lanes <= _MOST_MAPPED_LANES and stamps <= _MOST_MAPPED_STAMPS
+        if mappable and (small or not self._in_order):
             return RecordSource(self._workspace, format, [self._file], list(self._regions()), channels, details)
         self.add(self._end, self._gap, self._file.size - self._end)
         carrier, regions = self._sorted_copy(channels)
@@ -132,11 +136,11 @@ class Blocks:
         yield np.array(self._runs, np.int64).reshape(-1, 2)
 
     def _regions(self) -> Iterator[Region]:
-        layouts, firsts, start = list(self._layouts.values()), [0] * len(self._encodings), 0
+        patterns, firsts, start = list(self._patterns.values()), [0] * len(self._encodings), 0
         for table in self._run_tables():
             for number, records in table.tolist():
                 lanes, offset = [], 0
-                for owner, count in layouts[number].parts:
+                for owner, count in patterns[number].parts:
                     if owner > KEPT:
                         lanes.append(Lane(owner, self._encodings[owner], offset, count, first=firsts[owner]))
                         firsts[owner] += count * records
@@ -151,15 +155,15 @@ class Blocks:
         for index, (channel, encoding) in enumerate(zip(channels, self._encodings, strict=True)):
             regions.append(Region(end, channel.n_samples, encoding.width, (Lane(index, encoding, 0),)))
             end = regions[-1].end
-        parts = [layout.parts if layout.size <= MAX_RECORD_BYTES else () for layout in self._layouts.values()]
-        layouts, carrier = Layouts(self._file.size, self._encodings, parts), self._workspace.scratch()
-        carrier.write(end, section(layouts.to_bytes()))
+        parts = [pattern.parts if pattern.size <= MAX_RECORD_BYTES else () for pattern in self._patterns.values()]
+        block_map, carrier = BlockMap(self._file.size, self._encodings, parts), self._workspace.scratch()
+        carrier.write(end, section(block_map.to_bytes()))
         places, start = [region.start for region in regions], 0
-        last_stamps = np.zeros(layouts.n_clocks, STAMP)
-        for runs in _batches(self._run_tables(), layouts.sizes):
-            order, sizes = layouts.sorting(runs)
+        last_stamps = np.zeros(block_map.n_clocks, STAMP)
+        for runs in _batches(self._run_tables(), block_map.sizes):
+            order, sizes = block_map.sorting(runs)
             window = np.frombuffer(self._file.read(start, len(order)), np.uint8)[order]
-            clocks, stored, columns = layouts.split(window, sizes)
+            clocks, stored, columns = block_map.split(window, sizes)
             for clock, stamps in enumerate(clocks):
                 if len(stamps):
                     last_stamps[clock], stamps[:] = stamps[-1], np.diff(stamps, prepend=last_stamps[clock])

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
 
 from semgz.base.errors import MalformedError
+from semgz.formats.binary.engine.block_maps import KEPT, Part
 from semgz.formats.binary.engine.blocks import Blocks
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.layouts import KEPT, Part
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.labels import declared_kind, positive, with_a_signal
 from semgz.formats.binary.recorders.events import MOST_EVENTS, details
@@ -124,7 +124,7 @@ class _Reader:
             column.count += size // column.width
             position = offset + size
         if parts:
-            self.blocks.add(start, self.blocks.layout([*parts, (KEPT, end - start - position)]))
+            self.blocks.add(start, self.blocks.pattern([*parts, (KEPT, end - start - position)]))
 
     def events(self, chunks: list[tuple[int, int, int]]) -> Iterator[Annotation]:
         names = {}

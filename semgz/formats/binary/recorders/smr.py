@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from semgz.base.errors import MalformedError
-from semgz.formats.binary.engine.blocks import Blocks, Layout
+from semgz.formats.binary.engine.blocks import Blocks, Pattern
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding, Number
 from semgz.formats.binary.engine.source import RecordSource, check_channel_count, opener
@@ -156,9 +156,9 @@ def open_smr(workspace: Workspace, file: Carrier) -> RecordSource:
             encoding = Encoding(number, entry.item_size, "big" if son.order == ">" else "little")
             channels.append(channel := _channel(entry, encoding, son.tick))
             stretches.append(Stretches(channel.name, channel.rate or 1.0))
-            chains.append(_runs(son, entry, blocks.layout([(blocks.new_channel(encoding), 1)]), stretches[-1]))
-    for start, layout, items in heapq.merge(*chains):
-        blocks.add(start, layout, items)
+            chains.append(_runs(son, entry, blocks.pattern([(blocks.new_channel(encoding), 1)]), stretches[-1]))
+    for start, pattern, items in heapq.merge(*chains):
+        blocks.add(start, pattern, items)
     origin = min((each.starts[0][1] for each in stretches if each.starts), default=0.0)
     channels = [
         replace(channel, start=round(each.starts[0][1] - origin, 9)) if each.starts else channel
@@ -185,14 +185,14 @@ def _channel(entry: _Entry, encoding: Encoding, tick: float) -> Channel:
     )
 
 
-def _runs(son: _Son, entry: _Entry, layout: Layout, stretches: Stretches) -> Iterator[tuple[int, Layout, int]]:
+def _runs(son: _Son, entry: _Entry, pattern: Pattern, stretches: Stretches) -> Iterator[tuple[int, Pattern, int]]:
     """Yield a waveform's blocks as runs, and note where it starts and resumes."""
     count, next_tick = 0, None
     for block in son.chain(entry):
         if next_tick is None or abs(block.first_tick - next_tick) >= entry.interval:
             stretches.add(count, block.first_tick * son.tick)
         count, next_tick = count + block.items, block.first_tick + block.items * entry.interval
-        yield block.start, layout, block.items
+        yield block.start, pattern, block.items
 
 
 def _counted(data: bytes) -> str:

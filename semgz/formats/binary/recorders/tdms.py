@@ -13,10 +13,10 @@ import numpy as np
 
 from semgz.base.errors import MalformedError
 from semgz.base.limits import MAX_HEADER_BYTES
-from semgz.formats.binary.engine.blocks import Blocks, Layout
+from semgz.formats.binary.engine.block_maps import KEPT, Part
+from semgz.formats.binary.engine.blocks import Blocks, Pattern
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.layouts import KEPT, Part
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.recorders.signatures import TDMS_INDEX_SIGNATURE, TDMS_SIGNATURE
 from semgz.formats.binary.recorders.tdms_channels import describe
@@ -37,9 +37,9 @@ class _Segment(NamedTuple):
 
 
 class _Stretch(NamedTuple):
-    """Some of a chunk: so many records of one layout."""
+    """Some of a chunk: so many records of one pattern."""
 
-    layout: Layout
+    pattern: Pattern
     records: int
 
 
@@ -61,7 +61,7 @@ class _Values:
         if self._plan[0] != key:
             self._plan = key, self._chunk(listed, segment)
         stretches, start = self._plan[1], segment.values_start
-        chunk_size = sum(layout.size * records for layout, records in stretches)
+        chunk_size = sum(pattern.size * records for pattern, records in stretches)
         if not chunk_size:
             raise MalformedError(f"the segment at byte {segment.start:,} has values of no channel")
         chunks, left = divmod(segment.end - start, chunk_size)
@@ -69,30 +69,30 @@ class _Values:
             for at in range(start, segment.end, chunk_size):
                 self._add_until(at, segment.end, stretches)
             return
-        layout, records = stretches[0]
+        pattern, records = stretches[0]
         if records > 1:
-            self._add_until(start, segment.end, [_Stretch(layout, records * (chunks + 1))])
+            self._add_until(start, segment.end, [_Stretch(pattern, records * (chunks + 1))])
         elif chunks == 1 and not left and not segment.flags & _HAS_METADATA:
             # With their lead-ins, such segments follow on, and make one run.
-            self.blocks.add(segment.start, self.blocks.layout([(KEPT, start - segment.start), *layout.parts]))
+            self.blocks.add(segment.start, self.blocks.pattern([(KEPT, start - segment.start), *pattern.parts]))
         else:
-            self.blocks.add(start, layout, chunks)
+            self.blocks.add(start, pattern, chunks)
             if left and not segment.flags & _INTERLEAVED and not listed[0][1].scalers:
-                self._add_short_chunk(segment, layout, left, all(index.type != STRING for _, index in listed))
+                self._add_short_chunk(segment, pattern, left, all(index.type != STRING for _, index in listed))
 
     def _add_until(self, start: int, end: int, stretches: list[_Stretch]) -> None:
-        for layout, records in stretches:
-            self.blocks.add(start, layout, max(0, min(records, (end - start) // layout.size)))
-            start += layout.size * records
+        for pattern, records in stretches:
+            self.blocks.add(start, pattern, max(0, min(records, (end - start) // pattern.size)))
+            start += pattern.size * records
 
-    def _add_short_chunk(self, segment: _Segment, layout: Layout, size: int, fixed_widths: bool) -> None:
+    def _add_short_chunk(self, segment: _Segment, pattern: Pattern, size: int, fixed_widths: bool) -> None:
         """A last chunk is short because the file was cut, or else because each channel has the same share fewer."""
-        shares = [(owner, *divmod(count * size, layout.size)) for owner, count in layout.parts]
+        shares = [(owner, *divmod(count * size, pattern.size)) for owner, count in pattern.parts]
         if segment.cut_short:
-            singles = [_Stretch(self.blocks.layout([(owner, 1)]), count) for owner, count in layout.parts]
+            singles = [_Stretch(self.blocks.pattern([(owner, 1)]), count) for owner, count in pattern.parts]
             self._add_until(segment.end - size, segment.end, singles)
         elif fixed_widths and not any(rest for _, _, rest in shares):
-            self.blocks.add(segment.end - size, self.blocks.layout(share[:2] for share in shares))
+            self.blocks.add(segment.end - size, self.blocks.pattern(share[:2] for share in shares))
         else:
             self._workspace.warn(f"{size:,} bytes before byte {segment.end:,} fit no channel: kept, but not as samples")
 
@@ -106,7 +106,7 @@ class _Values:
                 self._workspace.refuse("interleaves strings, or channels of different lengths", REMEDY)
             rows = counts.pop()
         parts = [self._part(each, i.type, i.length // rows, i.size // rows, segment.order) for each, i in listed]
-        return [_Stretch(self.blocks.layout(parts), rows)]
+        return [_Stretch(self.blocks.pattern(parts), rows)]
 
     def _daqmx_chunk(self, listed: list[tuple[Object, Index]], order: str) -> list[_Stretch]:
         """Return a stretch of rows for each buffer."""
@@ -134,8 +134,8 @@ class _Values:
                 parts += [(KEPT, offset - position), part]
                 position = offset + width
             if row_sizes[buffer]:
-                layout = self.blocks.layout([*parts, (KEPT, row_sizes[buffer] - position)])
-                stretches.append(_Stretch(layout, rows[buffer]))
+                pattern = self.blocks.pattern([*parts, (KEPT, row_sizes[buffer] - position)])
+                stretches.append(_Stretch(pattern, rows[buffer]))
         return stretches
 
     def _part(self, each: Object, kind: int, count: int, size: int, order: str) -> Part:

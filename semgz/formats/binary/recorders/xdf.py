@@ -10,10 +10,10 @@ from xml.etree.ElementTree import Element
 
 from semgz.base.errors import MalformedError
 from semgz.base.limits import MAX_CHANNELS
+from semgz.formats.binary.engine.block_maps import KEPT
 from semgz.formats.binary.engine.blocks import Blocks
 from semgz.formats.binary.engine.carriers import BLOCK_BYTES, Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
-from semgz.formats.binary.engine.layouts import KEPT
 from semgz.formats.binary.engine.source import RecordSource, check_channel_count, opener
 from semgz.formats.binary.labels import declared_kind, label, positive, with_a_signal
 from semgz.formats.binary.recorders.events import MOST_EVENTS, Stretches, details
@@ -66,8 +66,8 @@ class _Signals:
         self._has_times = not stream.rate and stream.size == stream.n_samples * (STAMPED_BYTES + row)
         stamp = blocks.new_channel(_DOUBLE) if self._has_times else blocks.new_clock()
         self._plain, self._stamped = (
-            blocks.layout([(KEPT, 1), *values]),
-            blocks.layout([(KEPT, 1), (stamp, 1), *values]),
+            blocks.pattern([(KEPT, 1), *values]),
+            blocks.pattern([(KEPT, 1), (stamp, 1), *values]),
         )
         self._run = re.compile(rb"(?:\0.{%d}){1,4096}|(?:\x08.{%d}){1,4096}" % (row, row + 8), re.DOTALL)
         self.stamps = Stamps(stream.rate, self._stamped.size)
@@ -78,9 +78,9 @@ class _Signals:
         while start < end:
             data, at = file.read(start, min(end - start, BLOCK_BYTES)), 0
             while run := self._run.match(data, at):
-                layout = self._stamped if data[at] else self._plain
-                records = (run.end() - at) // layout.size
-                self._blocks.add(start + at, layout, records)
+                pattern = self._stamped if data[at] else self._plain
+                records = (run.end() - at) // pattern.size
+                self._blocks.add(start + at, pattern, records)
                 if data[at]:
                     self.stamps.add(self._count, run[0])
                 self._count, at = self._count + records, run.end()

@@ -9,8 +9,10 @@ import pytest
 
 from semgz.base.errors import MalformedError
 from semgz.formats.binary.engine import blocks
-from semgz.formats.binary.engine.layouts import rebuild_blocks
-from semgz.model.channels import Channel
+from semgz.formats.binary.engine.block_maps import rebuild_blocks
+from semgz.formats.binary.engine.carriers import Workspace
+from semgz.formats.binary.engine.encodings import Encoding
+from semgz.model.channels import Channel, Details
 from tests.formats.binary.rebuilding import Taken, round_trip
 from tests.formats.binary.recorders.makers import X, make, tdms_bytes
 
@@ -36,7 +38,7 @@ def test_the_example_in_the_spec():
     [
         ({5: 4}, "does not match"),
         ({15: 2}, "of no channel"),
-        ({21: 2}, "names no layout"),
+        ({21: 2}, "names no pattern"),
         ({25: 0}, "is empty"),
         ({25: 4}, "too long"),
         ({4: 99, 33: 3}, "more samples"),
@@ -53,3 +55,13 @@ def test_a_record_too_large_to_hold_is_taken_part_by_part(tmp_path, monkeypatch,
     monkeypatch.setattr(blocks, "MAX_RECORD_BYTES", 1000)
     monkeypatch.setattr(blocks, "_MOST_MAPPED_LANES", most_lanes)
     assert all(map(np.array_equal, round_trip(make(tmp_path, "a.tdms", tdms_bytes())).raw, [X[:, 0], X[:1200, 1]]))
+
+
+def test_a_pattern_may_name_a_channel_twice(tmp_path):
+    path = make(tmp_path, "a", X[:, :3].tobytes())
+    with Workspace(path, None) as workspace:
+        runs = blocks.Blocks(workspace, workspace.open(path))
+        fast, slow = (runs.new_channel(Encoding("signed", 2)) for _ in range(2))
+        runs.add(0, runs.pattern([(fast, 1), (slow, 1), (fast, 1)]), len(X))
+        source = runs.source("made", [Channel(name=name, n_samples=0, dtype=X.dtype) for name in "ab"], Details())
+        assert all(map(np.array_equal, source.columns([0, 1], 0, 9999), [X[:, [0, 2]].ravel(), X[:, 1]]))
