@@ -21,7 +21,7 @@ REBUILDERS = {
     "table": "text:rebuild_table",
     "sequence": "text:rebuild_sequence",
     "records": "binary.engine.rebuild:rebuild_records",
-    "blocks": "binary.engine.layouts:rebuild_blocks",
+    "blocks": "binary.engine.block_maps:rebuild_blocks",
     "interleaved": "binary.interleaved:rebuild_interleaved",
     "pieces": "binary.pieces:rebuild_pieces",
     "deflated": "binary.engine.deflated:rebuild_deflated",
