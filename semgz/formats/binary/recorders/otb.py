@@ -1,4 +1,4 @@
-"""OT Bioelettronica's `.otb+` and `.otb4`: a tar of `.sig` files, and of XML that describes them."""
+"""OT Bioelettronica's `.otb+` and `.otb4`: a tar, or rarely a zip, of `.sig` files, and of XML that describes them."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ from xml.etree.ElementTree import Element
 
 from semgz.base.errors import MalformedError
 from semgz.formats.binary.engine.carriers import Carrier, Workspace
+from semgz.formats.binary.engine.deflated import DeflatedSource
 from semgz.formats.binary.engine.sample_map import Lane, Region
 from semgz.formats.binary.engine.source import RecordSource, check_channel_count, opener
 from semgz.formats.binary.labels import decode, label, with_a_signal
+from semgz.formats.binary.npz import inflate_zip
 from semgz.formats.binary.recorders.events import details
 from semgz.formats.binary.recorders.markup import number, read_xml, start_time, text
 from semgz.formats.binary.recorders.otb_tracks import REMEDY, Columns, four_columns, plus_columns
@@ -50,6 +52,14 @@ class _Members:
 def open_otb(workspace: Workspace, file: Carrier) -> RecordSource:
     format, regions, channels, found = _read(workspace, _Members(workspace, file, dict(_tar_members(file))))
     return RecordSource(workspace, format, [file], regions, channels, found)
+
+
+@opener
+def open_zipped_otb(workspace: Workspace, file: Carrier) -> DeflatedSource:
+    inflater, members = inflate_zip(workspace, file)
+    extents = {name: (start, end) for name, start, end in members}
+    format, regions, channels, found = _read(workspace, _Members(workspace, inflater.carrier, extents))
+    return DeflatedSource(workspace, format, inflater, regions, channels, found)
 
 
 def _read(workspace: Workspace, members: _Members) -> tuple[str, list[Region], list[Channel], Details]:

@@ -30,6 +30,8 @@ def recognise(path: Path, head: bytes) -> str | None:
         return "recorders.hpf:open_hpf"
     if head.startswith(SON_SIGNATURE, 2) or (head.startswith(SON64_SIGNATURE) and suffix == ".smrx"):
         return "recorders.smr:open_smr"
+    if head.startswith(b"PK\3\4") and suffix in _OTB_SUFFIXES:
+        return "recorders.otb:open_zipped_otb"
     if _TAR_SIZE.fullmatch(head[124:136]) and (suffix in _OTB_SUFFIXES or _OTB_MEMBER.match(head)):
         return "recorders.otb:open_otb"
     return None

@@ -5,6 +5,7 @@ In a chunk the channels lie one after another, or interleaved in rows, or in the
 
 from __future__ import annotations
 
+import functools
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.recorders.signatures import TDMS_INDEX_SIGNATURE, TDMS_SIGNATURE
 from semgz.formats.binary.recorders.tdms_channels import describe
-from semgz.formats.binary.recorders.tdms_metadata import NUMBERS, REMEDY, STRING, Index, Object, Objects
+from semgz.formats.binary.recorders.tdms_metadata import NUMBERS, REMEDY, STRING, Listed, Object, Objects
 
 _HAS_METADATA, _NEW_LIST, _HAS_VALUES, _INTERLEAVED, _BIG_ENDIAN = 2, 4, 8, 32, 64
 _LEAD_IN_BYTES = 28
@@ -53,14 +54,12 @@ class _Values:
         self._workspace, self._objects = workspace, objects
         self._indices: dict[Object, int] = {}
         self._passed_over: set[Object] = set()
-        self._plan: tuple[object, list[_Stretch]] = None, []
+        self._remembered_chunk = functools.lru_cache(64)(self._chunk)
 
     def read(self, segment: _Segment) -> None:
         listed = self._objects.with_values()
-        key = listed, segment.flags & (_INTERLEAVED | _BIG_ENDIAN)
-        if self._plan[0] != key:
-            self._plan = key, self._chunk(listed, segment)
-        stretches, start = self._plan[1], segment.values_start
+        stretches = self._remembered_chunk(listed, segment.order, bool(segment.flags & _INTERLEAVED))
+        start = segment.values_start
         chunk_size = sum(pattern.size * records for pattern, records in stretches)
         if not chunk_size:
             raise MalformedError(f"the segment at byte {segment.start:,} has values of no channel")
@@ -96,19 +95,19 @@ class _Values:
         else:
             self._workspace.warn(f"{size:,} bytes before byte {segment.end:,} fit no channel: kept, but not as samples")
 
-    def _chunk(self, listed: list[tuple[Object, Index]], segment: _Segment) -> list[_Stretch]:
+    def _chunk(self, listed: Listed, order: str, interleaved: bool) -> list[_Stretch]:
         if any(index.scalers for _, index in listed):
-            return self._daqmx_chunk(listed, segment.order)
+            return self._daqmx_chunk(listed, order)
         counts, has_strings = {index.length for _, index in listed}, any(i.type == STRING for _, i in listed)
         rows = 1
-        if segment.flags & _INTERLEAVED and listed and not (has_strings and len(listed) == 1):
+        if interleaved and listed and not (has_strings and len(listed) == 1):
             if len(counts) > 1 or has_strings:
                 self._workspace.refuse("interleaves strings, or channels of different lengths", REMEDY)
             rows = counts.pop()
-        parts = [self._part(each, i.type, i.length // rows, i.size // rows, segment.order) for each, i in listed]
+        parts = [self._part(each, i.type, i.length // rows, i.size // rows, order) for each, i in listed]
         return [_Stretch(self.blocks.pattern(parts), rows)]
 
-    def _daqmx_chunk(self, listed: list[tuple[Object, Index]], order: str) -> list[_Stretch]:
+    def _daqmx_chunk(self, listed: Listed, order: str) -> list[_Stretch]:
         """Return a stretch of rows for each buffer."""
         row_sizes = listed[0][1].row_sizes
         if any(index.row_sizes != row_sizes for _, index in listed):
@@ -162,14 +161,12 @@ def open_tdms(workspace: Workspace, file: Carrier) -> RecordSource:
     if file.read(0, len(TDMS_INDEX_SIGNATURE)) == TDMS_INDEX_SIGNATURE:
         workspace.no_recording("is only the index of a TDMS file", "pack the .tdms file, from which NI remakes it")
     objects = Objects(workspace)
-    values, last_metadata = _Values(workspace, file, objects), None
+    values = _Values(workspace, file, objects)
     for segment in _segments(workspace, file):
         if segment.flags & _HAS_METADATA:
             start = segment.start + _LEAD_IN_BYTES
-            metadata = file.read(start, min(segment.values_start - start, MAX_HEADER_BYTES)), segment.flags
-            if metadata != last_metadata:  # Many programs repeat it in every segment.
-                objects.update(metadata[0], segment.order, new_list=bool(segment.flags & _NEW_LIST))
-            last_metadata = metadata
+            metadata = file.read(start, min(segment.values_start - start, MAX_HEADER_BYTES))
+            objects.update(metadata, segment.order, new_list=bool(segment.flags & _NEW_LIST))
         if segment.flags & _HAS_VALUES and segment.end > segment.values_start:
             values.read(segment)
     return values.blocks.source("tdms", *describe(workspace, values.stored, objects.by_path.values()))

@@ -6,10 +6,11 @@ Structure".
 
 from __future__ import annotations
 
+import functools
 import re
 import struct
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from semgz.base.errors import MalformedError
 from semgz.base.limits import MAX_CHANNELS, MAX_NAME_BYTES
@@ -26,7 +27,8 @@ _DAQMX_TYPES = dict(enumerate((5, 1, 6, 2, 7, 3, 8, 4, 9, 10))) | {0xFFFFFFFF: T
 _NO_VALUES, _SAME_INDEX, _DAQMX_SCALER = 0xFFFFFFFF, 0, 0x1269
 _DAQMX_LINES = (0x126A, 0x1369)
 """NI's description gives the second number, and its software writes the first."""
-_WANTED = re.compile(r"wf_|unit_string|NI_(?:Scal|Number_Of_Scales|UnitDescription)")
+_WANTED = re.compile(rb"wf_|unit_string|NI_(?:Scal|Number_Of_Scales|UnitDescription)")
+_SHORT_METADATA_BYTES = 1 << 14
 _MOST_OBJECTS, _MOST_PROPERTIES = 4 * MAX_CHANNELS, 256
 
 
@@ -60,6 +62,10 @@ class Object:
     index: Index | None = None
 
 
+Listed: TypeAlias = tuple[tuple[Object, Index], ...]
+"""The objects that have values in a segment, in order."""
+
+
 class _Fields:
     """Reads numbers and strings from a segment's metadata."""
 
@@ -76,7 +82,7 @@ class _Fields:
         return struct.unpack(self.order + codes, self.take(struct.calcsize(self.order + codes)))
 
     def count(self) -> int:
-        return int(self.numbers("I")[0])
+        return int.from_bytes(self.take(4), "big" if self.order == ">" else "little")
 
     def string(self) -> bytes:
         return self.take(self.count())
@@ -90,28 +96,42 @@ class Objects:
         self.by_path: dict[bytes, Object] = {}
         self._listed: dict[Object, bool] = {}
         """In the order of their values, each with whether it has any."""
+        self._parse_short = functools.lru_cache(256)(self._parse)
+        """Programs write the same few lists over and over."""
 
-    def with_values(self) -> list[tuple[Object, Index]]:
-        return [(each, each.index) for each, has in self._listed.items() if has and each.index and each.index.length]
+    def with_values(self) -> Listed:
+        listed = self._listed.items()
+        return tuple([(each, each.index) for each, has in listed if has and each.index and each.index.length])
 
     def update(self, data: bytes, order: str, *, new_list: bool) -> None:
-        fields = _Fields(data, order)
+        """Take in a segment's metadata."""
         if new_list:
             self._listed = {}
+        parse = self._parse_short if len(data) <= _SHORT_METADATA_BYTES else self._parse
+        for each, has_values, index, properties in parse(data, order):
+            each.index = index or each.index
+            if has_values and not each.index:
+                raise MalformedError(f"{'/'.join(each.names)!r} repeats an index that it never had")
+            self._listed[each] = has_values
+            for name, value in properties.items():
+                # A waveform's start may be written again with each piece, and the first piece's is the channel's.
+                if name in each.properties and not name.startswith("wf_start_"):
+                    each.properties[name] = value
+                elif len(each.properties) < _MOST_PROPERTIES:
+                    each.properties.setdefault(name, value)
+
+    def _parse(self, data: bytes, order: str) -> list[tuple[Object, bool, Index | None, dict[str, Any]]]:
+        """Return each listed object, whether it has values, its index if that is new, and the properties of use."""
+        fields, changes = _Fields(data, order), []
         for _ in range(fields.count()):
             each, lead = self._object(fields.string()), fields.count()
-            if lead == _SAME_INDEX and not each.index:
-                raise MalformedError(f"{'/'.join(each.names)!r} repeats an index that it never had")
-            if lead not in (_NO_VALUES, _SAME_INDEX):
-                each.index = self._index(fields, lead)
-            self._listed[each] = lead != _NO_VALUES
-            for _ in range(fields.count()):
-                name, value = fields.string()[:MAX_NAME_BYTES].decode(errors="replace"), self._value(fields)
-                # A waveform's start may be written again with each piece, and the first piece's is the channel's.
-                if name.startswith("wf_start_"):
-                    value = each.properties.get(name, value)
-                if name in each.properties or (_WANTED.match(name) and len(each.properties) < _MOST_PROPERTIES):
-                    each.properties[name] = value
+            index = None if lead in (_NO_VALUES, _SAME_INDEX) else self._index(fields, lead)
+            pairs = ((fields.string()[:MAX_NAME_BYTES], self._value(fields)) for _ in range(fields.count()))
+            properties = {name.decode(errors="replace"): value for name, value in pairs if _WANTED.match(name)}
+            changes.append((each, lead != _NO_VALUES, index, properties))
+            if len(changes) > _MOST_OBJECTS:
+                raise MalformedError("a segment lists an object many times over")
+        return changes
 
     def _object(self, path: bytes) -> Object:
         if path not in self.by_path:

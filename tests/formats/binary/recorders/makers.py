@@ -37,8 +37,8 @@ def otb_plus_members(device="QUATTROCENTO", gain=150, bits=16, aux="Direct conne
         "</Channels></Device>"
     )
     return {
-        "01.xml": xml,
         "01.sig": X.astype("<i2" if bits <= 16 else "<i4").tobytes(),
+        "01.xml": xml,
         "markers_0.xml": f"<Markers><Marker>{tags(Milliseconds=250, Description='go & hold')}</Marker></Markers>",
         "patient.xml": f"<Patient>{tags(time='2021-02-03T10:20:30.5')}</Patient>",
     }

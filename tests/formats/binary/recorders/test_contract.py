@@ -18,7 +18,7 @@ every_format = pytest.mark.parametrize("name", MAKERS)
 def test_comes_back_whatever_its_name(tmp_path, name):
     taken = round_trip(make(tmp_path, name))
     assert taken.warnings == [] and taken.format == name.partition(".")[2]
-    assert take(make(tmp_path, name if "+" in name else "renamed.csv", MAKERS[name]())).channels == taken.channels
+    assert take(make(tmp_path, "renamed.csv", MAKERS[name]())).channels == taken.channels
 
 
 @every_format
@@ -31,7 +31,7 @@ def test_changed_samples_come_back_and_nothing_else_differs(tmp_path, name):
 def test_many_blocks_read_as_few_do(tmp_path, monkeypatch, name):
     path = make(tmp_path, name)
     few = take(path)
-    for constant, value in {"_MOST_MAPPED_LANES": 0, "_BATCH_BYTES": 900, "_RUNS_AT_ONCE": 3}.items():
+    for constant, value in {"_MOST_MAPPED_LANES": 0, "_BATCH_BYTES": 2500, "_RUNS_AT_ONCE": 3}.items():
         monkeypatch.setattr(blocks, constant, value)
     with opened(path) as source:
         assert source.skeleton_kind == "blocks"

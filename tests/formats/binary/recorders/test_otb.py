@@ -1,12 +1,14 @@
+import gzip
 import tarfile
+import zipfile
 
 import numpy as np
 import pytest
 
 from semgz.base.errors import SourceError
 from semgz.model.channels import Annotation
-from tests.formats.binary.rebuilding import round_trip, take
-from tests.formats.binary.recorders.makers import X, make, otb4_track, otb_plus_members, tar_bytes
+from tests.formats.binary.rebuilding import lossy_copy, round_trip, take
+from tests.formats.binary.recorders.makers import X, make, otb4_members, otb4_track, otb_plus_members, tar_bytes
 
 
 def test_otb_plus(tmp_path):
@@ -53,6 +55,16 @@ def test_otb4(tmp_path):
     assert taken.field("unit") == [None, "mV", "mV", "mV", "V"] and taken.field("rate") == [2000] * 4 + [500]
     assert taken.field("gain") == pytest.approx([1, *[2400 / 2**24] * 3, 2.4 / 2**16])
     assert all(map(np.array_equal, taken.raw, [*X.T, X[::4, 0]]))
+
+
+def test_a_zip_or_a_gzipped_tar_reads_as_the_tar_does(tmp_path):
+    plain = make(tmp_path, "grid.otb4")
+    with zipfile.ZipFile(zipped := tmp_path / "zipped.otb4", "w", zipfile.ZIP_DEFLATED) as bundle:
+        for name, data in otb4_members().items():
+            bundle.writestr(name, data)
+    for path in zipped, make(tmp_path, "gzipped.otb4", gzip.compress(plain.read_bytes())):
+        assert round_trip(path).channels == take(plain).channels
+    lossy_copy(zipped)
 
 
 def test_otb4_tracks_with_no_offsets_follow_each_other(tmp_path):

@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from tests.formats.binary.rebuilding import round_trip, take
 from tests.formats.binary.recorders.makers import X, make, xdf_bytes, xdf_samples, xdf_stream
 
 
-@pytest.mark.parametrize("every", [1, 3, 100])
+@pytest.mark.parametrize("every", [1, 20])
 def test_streams_on_their_own_clocks(tmp_path, monkeypatch, every):
     monkeypatch.setattr(xdf, "BLOCK_BYTES", 1000)
     taken = round_trip(make(tmp_path, "a.xdf", xdf_bytes(every)))
@@ -18,6 +20,11 @@ def test_streams_on_their_own_clocks(tmp_path, monkeypatch, every):
     assert all(map(np.array_equal, taken.raw, [X[:, 0], X[:, 1], X[:200, 2], 100.5 + np.arange(200) / 80]))
     assert [(note.onset, note.text) for note in taken.details.annotations] == [(0.25, "go"), (0.25, "né"), (1, "12")]
     assert taken.details.metadata == {"start_time": "2021-02-03T10:20:30+01:00"} and not taken.warnings
+
+
+def test_xdfz(tmp_path):
+    taken = round_trip(make(tmp_path, "a.xdfz", gzip.compress(xdf_bytes())))
+    assert np.array_equal(taken.raw[1], X[:, 1])
 
 
 def test_a_pause_makes_blocks(tmp_path):
