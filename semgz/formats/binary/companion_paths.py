@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from semgz.base.errors import MalformedError
+from semgz.base.names import same_file
 
 
 class MissingFileError(MalformedError):
@@ -23,9 +24,10 @@ def named_file(lead: Path, name: str, role: str) -> Path:
     path = lead.parent.joinpath(*relative.parts)
     if relative.is_absolute() or ".." in relative.parts or re.search(r"[\\:]", name):
         raise MalformedError(f"the {role} {name[:255]!r} lies outside the header's folder")
-    if not os.path.isfile(path) or path.samefile(lead):  # noqa: PTH113 - it never raises
+    if not os.path.isfile(path) or same_file(path, lead):  # noqa: PTH113 - it never raises
         raise MissingFileError(role, name)
-    if not path.resolve().is_relative_to(lead.parent.resolve()):
+    may_lead_out = len(relative.parts) > 1 or path.is_symlink()
+    if may_lead_out and not path.resolve().is_relative_to(lead.parent.resolve()):
         raise MalformedError(f"the {role} {name[:255]!r} is a link that leads outside the header's folder")
     return path
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 from semgz.base.errors import MalformedError, SourceError
+from semgz.base.names import same_file
 from semgz.formats.binary.signatures import BRAINVISION_OPENER, EEGLAB_OPENER, HEAD_BYTES, WFDB_OPENER, recognise
 
 _FINDERS = {WFDB_OPENER: "wfdb.header", BRAINVISION_OPENER: "brainvision.header", EEGLAB_OPENER: "eeglab"}
@@ -77,7 +78,7 @@ def _takes(lead: Path, path: Path) -> bool:
     if lead == path or path.name.casefold() not in _names(lead):
         return False
     files = companions_of(lead)
-    return not files or any(path.samefile(file) for file in files)
+    return not files or any(same_file(path, file) for file in files)
 
 
 @functools.lru_cache(maxsize=4)

@@ -30,7 +30,7 @@ from semgz.model.channels import Array, Channel, Details, Samples, physical
 
 _KEPT = ""
 """In place of a skeleton kind: the piece's parts are the bytes of its one file."""
-_INNER_KINDS = ("table", "wfdb")
+_INNER_KINDS = ("table", "sequence", "wfdb")
 _MOST_OPEN = 2
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import struct
 from pathlib import Path
 
 EDF_DATE_AT = 168
@@ -16,6 +17,8 @@ HEAD_BYTES = 4096
 C3D_BLOCK = 512
 C3D_PROCESSORS = {84: "intel", 85: "dec", 86: "mips"}
 
+_ACQ_FIELDS_BYTES = 24
+_ACQ_REVISIONS = range(30, 1000)
 _BRAINVISION = re.compile(rb"(?:\xef\xbb\xbf)?\s*Brain ?Vision[ \w-]{0,40} Header File", re.IGNORECASE)
 _EDF_DATE = re.compile(rb"\d\d\.\d\d\.\d\d\d\d[.:]\d\d[.:]\d\d")
 _EDF_VERSION = re.compile(rb"0[ \0]{6}|\xffBIOSEMI")
@@ -39,12 +42,16 @@ def recognise(path: Path, head: bytes) -> str | None:
         return EEGLAB_OPENER if suffix == ".set" else "mat5:open_mat5"
     if _BRAINVISION.match(head) or (suffix in (".vhdr", ".ahdr") and b"[common infos]" in head.lower()):
         return BRAINVISION_OPENER
+    if head.startswith(b"POLY SAMPLE FILE"):
+        return "poly5:open_poly5"
     if _is_edf(head, suffix):
         return "edf:open_edf"
     if re.match(_WFDB_RECORD + (rb"(?:\n|$)" if suffix == ".hea" else _WFDB_SIGNAL), head):
         return WFDB_OPENER
     if _is_c3d(head, suffix):
         return "c3d:open_c3d"
+    if _is_acq(head, suffix):
+        return "acq:open_acq"
     if suffix == ".mat" and 0 in head[:4] and len(head) > 20:
         return "mat4:open_mat4"
     if suffix in (".h5", ".hdf5") and _has_late_hdf5_signature(path):
@@ -78,6 +85,15 @@ def _is_c3d(head: bytes, suffix: str) -> bool:
     at = (head[0] - 1) * C3D_BLOCK + 3
     # Two bytes are a weak sign, so a file of another name must also have the header's unused words zero.
     return suffix == ".c3d" or (at < len(head) and head[at] in C3D_PROCESSORS and not any(head[24:280]))
+
+
+def _is_acq(head: bytes, suffix: str) -> bool:
+    """AcqKnowledge has no signature, so a file of another name must have all of its first fields in their range."""
+    if len(head) < _ACQ_FIELDS_BYTES:
+        return False
+    revision, length, n_channels, axis, milliseconds = struct.unpack_from("><"[any(head[2:4])] + "2xiiHH2xd", head)
+    is_likely = 100 < length < 1 << 16 and 0 < n_channels < 1024 and axis < 4 and 1e-4 < milliseconds < 1e7
+    return revision in _ACQ_REVISIONS and (suffix == ".acq" or is_likely)
 
 
 def _first_zip_name(head: bytes) -> bytes:

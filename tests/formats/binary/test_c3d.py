@@ -97,3 +97,40 @@ def test_events_count_from_the_first_frame(tmp_path):
     parameters = {"EVENT:USED": 1, "EVENT:TIMES": [[1.0, 0.5]], "EVENT:CONTEXTS": ["Left"], "EVENT:LABELS": ["Strike"]}
     taken = take(write(tmp_path, first_frame=12_001, parameters=parameters))
     assert taken.details.annotations == (Annotation(0.5, None, "Left Strike"),)
+
+
+def overwritten(path, word, *values):
+    """The file with header words replaced, counting from 1."""
+    data = bytearray(path.read_bytes())
+    data[2 * word - 2 : 2 * (word - 1 + len(values))] = np.array(values, "<u2").tobytes()
+    path.write_bytes(data)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("word", "value", "parameters", "subject"),
+    [
+        (2, 5, {}, "markers"),
+        (3, 3, {}, "analog words"),
+        (5, 100, {}, "frames"),
+        (5, 149, {}, "frames"),
+        (5, 151, {}, "frames"),
+        (5, 150, {"POINT:FRAMES": 100}, "frames"),
+        (5, 150, {"POINT:FRAMES": 149}, "frames"),
+        (5, 150, {"POINT:USED": 9}, "markers"),
+        (5, 150, {"ANALOG:RATE": 1000.0}, "analog words"),
+    ],
+)
+def test_the_size_decides_between_the_header_and_the_parameters(tmp_path, word, value, parameters, subject):
+    taken = round_trip(overwritten(write(tmp_path, parameters=parameters), word, value))
+    np.testing.assert_array_equal(np.stack(taken.raw[:3], 1), X)
+    assert [subject in warning for warning in taken.warnings] == [True]
+
+
+@pytest.mark.parametrize("range_words", [(65535, 65535), (70_001 - 65_536, 70_150 - 65_536)])
+def test_a_first_frame_past_the_header_s_range(tmp_path, range_words):
+    parameters = {"TRIAL:ACTUAL_START_FIELD": [70_001 - 65_536, 1], "TRIAL:ACTUAL_END_FIELD": [70_150 - 65_536, 1]}
+    parameters |= {"EVENT:USED": 1, "EVENT:TIMES": [[5.0, 50.5]], "EVENT:LABELS": ["Strike"]}
+    taken = round_trip(overwritten(write(tmp_path, parameters=parameters), 4, *range_words))
+    assert (len(taken.raw[0]), taken.warnings) == (1500, [])
+    assert taken.details.annotations == (Annotation(0.5, None, "Strike"),)

@@ -8,11 +8,11 @@ import pytest
 from semgz.base.errors import SourceError
 from semgz.formats import companions
 from semgz.formats.binary.signatures import recognise
-from tests.formats.binary.makers import MAKERS, make
+from tests.formats.binary.lab_makers import ALL_MAKERS, make
 from tests.formats.binary.rebuilding import lossy_copy, opened, round_trip, take
 from tests.signals import CORPUS, needs_corpus
 
-every_format = pytest.mark.parametrize("name", MAKERS)
+every_format = pytest.mark.parametrize("name", ALL_MAKERS)
 
 
 @every_format
@@ -25,7 +25,7 @@ def test_comes_back(tmp_path, name):
     json.dumps(taken.details.metadata, allow_nan=False)
 
 
-@pytest.mark.parametrize("name", [name for name in MAKERS if name != "steps.hea"])
+@pytest.mark.parametrize("name", [name for name in ALL_MAKERS if name != "steps.hea"])
 def test_changed_samples_come_back_and_nothing_else_differs(tmp_path, name):
     path = make(tmp_path, name)
     copy, _ = lossy_copy(path)
@@ -43,7 +43,7 @@ def test_any_range_reads_as_a_slice_of_the_whole(tmp_path, name):
                 np.testing.assert_array_equal(column, whole[index][start:stop])
 
 
-@pytest.mark.parametrize("name", [name for name in MAKERS if name != "level4.mat"])
+@pytest.mark.parametrize("name", [name for name in ALL_MAKERS if name not in ("level4.mat", "pair.set", "fixed.hea", "variable.hea")])
 def test_content_decides_the_format_whatever_the_name(tmp_path, name):
     path = make(tmp_path, name)
     format = take(path).format
@@ -66,9 +66,9 @@ def test_a_table_is_not_taken_for_a_binary_format(tmp_path, text):
 
 
 @every_format
-def test_only_a_wfdb_header_has_companions(tmp_path, name):
+def test_the_companions_are_the_other_files(tmp_path, name):
     path = make(tmp_path, name)
-    assert companions(path) == ([path.with_suffix(".dat")] if path.suffix == ".hea" else [])
+    assert {path, *companions(path)} == set(tmp_path.iterdir())
 
 
 def test_companions_never_raises(tmp_path):
@@ -79,7 +79,7 @@ def test_companions_never_raises(tmp_path):
 @every_format
 def test_a_file_cut_in_its_header_is_refused_by_name(tmp_path, name):
     path = make(tmp_path, name)
-    path.write_bytes(path.read_bytes()[: {".hea": 60, ".wav": 30, ".npy": 60}.get(path.suffix, 600)])
+    path.write_bytes(path.read_bytes()[: {".hea": 30, ".vhdr": 60, ".wav": 30, ".npy": 60}.get(path.suffix, 600)])
     with pytest.raises(SourceError, match=name):
         take(path)
 

@@ -138,3 +138,19 @@ def test_kinds_follow_labels_and_transducers(tmp_path):
 def test_annotations_alone_are_no_recording(tmp_path):
     with pytest.raises(NotARecordingError, match="annotations"):
         take(write(tmp_path, [], records=1, reserved="EDF+C", notes=[b"+0\x14\x14\0"]))
+
+
+@pytest.mark.parametrize(
+    ("subfield", "old_field", "start_time"),
+    [
+        (b"X", "01.01.85", None),
+        (b"X", "03.02.21", "2021-02-03T10:20:30"),
+        (b"04-MAR-1924", "01.01.85", "1924-03-04T10:20:30"),
+        (b"04-Mar-2090", "04.03.yy", "2090-03-04T10:20:30"),
+    ],
+)
+def test_the_date_comes_whole_from_one_field(tmp_path, subfield, old_field, start_time):
+    path = write(tmp_path, date=old_field)
+    data = path.read_bytes()
+    path.write_bytes(data[:88] + (b"Startdate %s X X X" % subfield).ljust(80) + data[168:])
+    assert take(path).details.metadata.get("start_time") == start_time

@@ -10,12 +10,12 @@ import pytest
 from semgz.base.errors import MalformedError, SourceError
 from semgz.formats import rebuilder
 from semgz.formats.binary.signatures import recognise
-from tests.formats.binary.makers import MAKERS, make
+from tests.formats.binary.lab_makers import ALL_MAKERS, make
 from tests.formats.binary.rebuilding import opened, rebuild, take
 
 TRIALS = int(os.environ.get("SEMGZ_FUZZ_TRIALS", "40"))
 # The HDF5 library may crash or hang on a damaged file, which no test in this process would survive.
-OUR_OWN = [name for name in MAKERS if not name.endswith(".h5") and name != "hdf5.mat"]
+OUR_OWN = [name for name in ALL_MAKERS if not name.endswith(".h5") and name != "hdf5.mat"]
 
 
 def damaged(data, rng):
@@ -33,19 +33,21 @@ def damaged(data, rng):
 @pytest.mark.parametrize("name", OUR_OWN)
 def test_a_damaged_file_is_refused_or_comes_back(tmp_path, name):
     path, rng, packed = make(tmp_path, name), random.Random(name), 0
-    good = path.read_bytes()
+    files = {file: file.read_bytes() for file in sorted(tmp_path.iterdir())}
     for _ in range(TRIALS):
-        path.write_bytes(data := damaged(good, rng))
-        if not recognise(path, data[:4096]):
+        victim = rng.choice([path, *files])
+        for file, good in files.items():
+            file.write_bytes(damaged(good, rng) if file == victim else good)
+        if not recognise(path, path.read_bytes()[:4096]):
             continue
         try:
             taken = take(path)
         except SourceError as error:
-            assert str(error).startswith(str(path)) and "\n" not in str(error)
+            assert str(error).startswith(tuple(map(str, files))) and "\n" not in str(error)
             continue
         rebuild(path, taken)
         packed += 1
-    assert packed or name in ("compressed.mat", "deflated.npz")
+    assert packed or name in ("compressed.mat", "deflated.npz", "compressed.acq")
 
 
 @pytest.mark.parametrize("name", OUR_OWN)

@@ -8,6 +8,7 @@ from pathlib import Path, PureWindowsPath
 
 from semgz.base.errors import MalformedError
 from semgz.base.limits import MAX_HEADER_BYTES
+from semgz.base.names import same_file
 from semgz.formats.binary.companion_paths import file_beside, namesake
 from semgz.formats.binary.labels import decode, label
 
@@ -64,7 +65,7 @@ class Settings:
         files = [
             file_beside(self.path, names, role) for key, role in _FILE_ROLES.items() if (names := self.file_names(key))
         ]
-        if len(files) > 1 and files[0].samefile(files[1]):
+        if len(files) > 1 and same_file(*files):
             raise MalformedError("the BrainVision header names one file for both data and markers")
         return files
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from semgz.base.errors import MalformedError
+from semgz.base.names import same_file
 from semgz.formats.binary.brainvision.header import COMMON, Settings, UnknownVariantError, split_entry
 from semgz.formats.binary.brainvision.markers import read_markers
 from semgz.formats.binary.companion_paths import MissingFileError, namesake
@@ -64,7 +65,7 @@ def _parse(options: ReadOptions, workspace: Workspace, file: Carrier) -> Source:
 def _warn_of_namesake(workspace: Workspace, data: Path) -> None:
     """A header that was copied under another name still names the first recording's data."""
     other = data.with_name(namesake(workspace.path, data.name))
-    if other.is_file() and not other.samefile(data):
+    if other.is_file() and not same_file(other, data):
         workspace.warn(f"it names {data.name} as its data, so {other.name} is no part of it and is not packed")
 
 

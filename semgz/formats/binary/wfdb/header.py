@@ -123,18 +123,18 @@ def read_segment(record: Path, segment: Segment) -> tuple[Path, Header]:
     return path, header
 
 
-def own_files(path: Path, header: Header) -> list[Path]:
+def signal_files(path: Path, header: Header) -> list[Path]:
     """Return the signal files of a header with no segments, each once."""
     return list(dict.fromkeys(named_file(path, name, "signal file") for name in header.file_names))
 
 
 def companion_files(path: Path) -> list[Path]:
     header = read_header(path)
-    files = own_files(path, header)
+    files = signal_files(path, header)
     for segment in dict.fromkeys(header.segments):
         if segment.name != NULL_NAME:
             own_path, own_header = read_segment(path, segment)
-            files += [own_path, *own_files(own_path, own_header)]
+            files += [own_path, *signal_files(own_path, own_header)]
     return list(dict.fromkeys(files))
 
 
@@ -195,9 +195,3 @@ def _start_time(fields: list[bytes]) -> str | None:
         with suppress(ValueError):
             return datetime.strptime(decode(b" ".join(fields)), pattern).isoformat()
     return None
-
-
-def signal_files(path: Path) -> list[Path]:
-    with suppress(OSError, MalformedError):
-        return companion_files(path)
-    return []

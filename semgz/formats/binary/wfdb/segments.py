@@ -18,7 +18,7 @@ from semgz.formats.binary.engine.sample_map import MAX_LANES
 from semgz.formats.binary.engine.source import check_channel_count
 from semgz.formats.binary.labels import declared_kind, with_a_signal
 from semgz.formats.binary.pieces import Piece, PiecesSource, Span
-from semgz.formats.binary.wfdb.header import NULL_NAME, Header, Segment, Signal, own_files, read_segment
+from semgz.formats.binary.wfdb.header import NULL_NAME, Header, Segment, Signal, read_segment, signal_files
 from semgz.formats.binary.wfdb.packing import DIFFERENCES
 from semgz.formats.contract import Source
 from semgz.model.channels import Channel, Details, listed
@@ -85,7 +85,7 @@ class _Joiner:
             return
         path, header = read_segment(self._workspace.path, segment)
         is_repeat = path in self._owners
-        files = [] if is_repeat else [path, *own_files(path, header)]
+        files = [] if is_repeat else [path, *signal_files(path, header)]
         for file in files:
             if self._owners.setdefault(file, path) != path:
                 self._workspace.refuse(f"two of its segments share {file.name}", "give each its own signal files")

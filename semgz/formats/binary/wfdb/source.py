@@ -164,13 +164,14 @@ def _parse(options: ReadOptions, workspace: Workspace, file: Carrier) -> Source:
 
 def _open_signal_files(workspace: Workspace, signals: list[Signal]) -> list[_SignalFile]:
     files: dict[Path, _SignalFile] = {}
+    find = functools.cache(lambda name: named_file(workspace.path, name, "signal file"))
     for index, signal in enumerate(signals):
         if signal.file_name == NULL_NAME:
             workspace.no_recording("is the layout header of a WFDB record", "pack the header that lists the segments")
         if signal.format not in _ENCODINGS:
             workspace.refuse(f"signal {index + 1} is in WFDB format {signal.format}", "convert it to format 16")
         try:
-            path = named_file(workspace.path, signal.file_name, "signal file")
+            path = find(signal.file_name)
         except MissingFileError as error:
             workspace.refuse(str(error), "put it beside the header")
         except MalformedError as error:
