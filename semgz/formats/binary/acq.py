@@ -110,13 +110,13 @@ def _add_samples(blocks: Blocks, cursor: _Cursor, dividers: list[int], lengths: 
         if parts_left < 0:
             raise MalformedError("its channels' rates and lengths differ in too many ways")
         ticks = sorted((tick, at) for at in running for tick in range(-first % dividers[at], period, dividers[at]))
-        pattern = [(index, 1) for _, index in ticks]
+        turns = [(index, 1) for _, index in ticks]
         repeats, rest = divmod(stop - first, period)
-        for parts, records in ((pattern, repeats), (pattern[: bisect.bisect_left(ticks, (rest,))], 1)):
-            layout = blocks.layout(parts)
-            present = min(records, (cursor.file.size - cursor.position) // layout.size) if parts else records
-            blocks.add(cursor.position, layout, present)
-            cursor.skip(present * layout.size)
+        for parts, records in ((turns, repeats), (turns[: bisect.bisect_left(ticks, (rest,))], 1)):
+            pattern = blocks.pattern(parts)
+            present = min(records, (cursor.file.size - cursor.position) // pattern.size) if parts else records
+            blocks.add(cursor.position, pattern, present)
+            cursor.skip(present * pattern.size)
             if present < records:
                 return False
     return True

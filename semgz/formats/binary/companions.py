@@ -19,10 +19,11 @@ from semgz.formats.binary.signatures import BRAINVISION_OPENER, EEGLAB_OPENER, H
 
 _FINDERS = {WFDB_OPENER: "wfdb.header", BRAINVISION_OPENER: "brainvision.header", EEGLAB_OPENER: "eeglab"}
 """For each kind of lead, the module with its `companion_files` and its `companion_names`."""
-_LEAD_SUFFIXES = (".hea", ".vhdr", ".ahdr", ".set")
+_TEXT_LEADS = (".hea", ".vhdr", ".ahdr")
+"""These are quick to read, and may name a file of any suffix."""
 _LEADS_OF_OTHER_NAMES = {
     ".hea": (".hea",),
-    ".dat": _LEAD_SUFFIXES,
+    ".dat": (*_TEXT_LEADS, ".set"),
     ".fdt": (".set",),
     **dict.fromkeys((".eeg", ".vmrk", ".amrk", ".seg", ".avg"), (".vhdr", ".ahdr")),
 }
@@ -64,10 +65,11 @@ def _finder(path: Path) -> ModuleType | None:
 
 def _leads_naming(path: Path) -> Iterator[Path]:
     """Yield the leads beside a file that take it, those of its own name first."""
-    for lead in (path.with_suffix(suffix) for suffix in _LEAD_SUFFIXES):
+    suffixes = _LEADS_OF_OTHER_NAMES.get(path.suffix.lower(), ())
+    for lead in map(path.with_suffix, suffixes or _TEXT_LEADS):
         if _takes(lead, path):
             yield lead
-    if suffixes := _LEADS_OF_OTHER_NAMES.get(path.suffix.lower()):
+    if suffixes:
         leads = tuple(sorted(name for name in os.listdir(path.parent) if name.lower().endswith(suffixes)))  # noqa: PTH208
         for name in _leads_by_companion(path.parent.absolute(), leads).get(path.name.casefold(), ()):
             if _takes(path.with_name(name), path):

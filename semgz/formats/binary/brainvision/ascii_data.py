@@ -31,16 +31,18 @@ def open_table(
     table = workspace.enter_context(open_text(path, replace(options, separator=separator, decimal=decimal)))
     skipped = len(table.channels) - len(channels)
     lengths = {channel.n_samples for channel in table.channels}
+    declared = header.count(COMMON, "DataPoints")
     if not (
         0 <= skipped <= header.count(_ASCII, "SkipLines" if options.transpose else "SkipColumns")
         and len(lengths) == 1
+        and not 0 < declared < max(lengths)
         and table.columns([skipped], 0, 1)[0].tolist() == [first_value]
     ):
         workspace.refuse(
             f"its ASCII data file {path.name!r} does not read as the {len(channels):,} channels that it declares",
             "export it with DataFormat=BINARY",
         )
-    length, declared = lengths.pop(), header.count(COMMON, "DataPoints")
+    length = lengths.pop()
     if declared not in (0, length):
         workspace.warn(f"the header declares {declared:,} samples, but {path.name} holds {length:,}")
     others = [replace(channel, kind="auxiliary", rate=channels[0].rate) for channel in table.channels[:skipped]]
