@@ -22,7 +22,6 @@ REBUILDERS = {
     "sequence": "text:rebuild_sequence",
     "records": "binary.engine.rebuild:rebuild_records",
     "blocks": "binary.engine.block_maps:rebuild_blocks",
-    "interleaved": "binary.interleaved:rebuild_interleaved",
     "pieces": "binary.pieces:rebuild_pieces",
     "deflated": "binary.engine.deflated:rebuild_deflated",
     "replayed": "binary.engine.deflated:rebuild_replayed",
