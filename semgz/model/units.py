@@ -27,7 +27,7 @@ VOLTS_IN = _CYRILLIC_VOLTS | {
     prefix + joint + volt: volts
     for volts, prefixes in _VOLT_PREFIXES.items()
     for prefix in prefixes
-    for joint in (("", " ", "-") if len(prefix) > 1 else ("",))
+    for joint in (("", " ", "-") if prefix else ("",))
     for volt in ("v", "volt", "volts", "voltio", "voltios")
 }
 """Both by the unit's spelling in lower case."""

@@ -107,10 +107,13 @@ class Timer:
                 self._set_group(group)
 
     def _set_group(self, group: Sequence[Series]) -> None:
-        declared = {column.length: column.rate for column in reversed(group) if column.rate}
+        declared = {column.length: rate for column in reversed(group) if (rate := column.rate)}
         for column in group:
-            if column.rate is None and column.kind in ("time", "counter"):
-                column.rate = declared.get(column.length)
+            if column.rate is None and column.kind in ("time", "counter") and column.length in declared:
+                column.rate = declared[column.length]
+                own = _own_rate(column)
+                if own and not 1 / 2 < own / declared[column.length] < 2:  # It times some other column.
+                    column.rate, column.is_measured = own, True
         if not (undeclared := [column for column in group if column.rate is None]):
             return
         times = [column for column in group if column.kind == "time"]
@@ -166,6 +169,11 @@ class Timer:
     def _warn(self, warning: str | None) -> None:
         if warning and warning not in self._warnings:
             self._warnings.append(warning)
+
+
+def _own_rate(column: Series) -> float | None:
+    seconds = seconds_in(column.unit) if column.kind == "time" else None
+    return seconds and timing.estimate_rate(column.first_values(_JUDGED_ROWS), seconds)
 
 
 def _timed_together(columns: Sequence[Series]) -> list[list[Series]]:

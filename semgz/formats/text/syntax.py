@@ -64,8 +64,8 @@ class Line:
         return "".join(map(_letter, self.cells))
 
     def matches(self, pattern: str) -> bool:
-        """Whether its cells, joined by tabs, start with the pattern."""
-        return bool(re.match(pattern, "\t".join(self.cells)))
+        """Whether its cells, joined by tabs, start with the pattern, in any case."""
+        return bool(re.match(pattern, "\t".join(self.cells), re.IGNORECASE))
 
     @property
     def is_comment(self) -> bool:

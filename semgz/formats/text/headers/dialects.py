@@ -16,9 +16,11 @@ from semgz.formats.text.headers.titles import clean_unit
 from semgz.formats.text.sniffing import ENOUGH_ROWS
 from semgz.formats.text.syntax import Line, is_name, is_not_finite, positive_number
 from semgz.model.channels import Kind
-from semgz.model.units import is_voltage, seconds_in
+from semgz.model.units import is_voltage, seconds_in, volts_in
 
 _SIGNATURE_BYTES = 1 << 13
+_WORDY_LINE = re.compile(rb"(?m)^(?:[^A-Za-z\n]*+[A-Za-z].*|\d+[,;\t]*$)")
+"""Leaves out most rows, which no signature needs and each would have to search."""
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
@@ -26,7 +28,7 @@ _EXCEL_EPOCH = datetime(1899, 12, 30)
 class Dialect:
     name: str
     signature: bytes = b""
-    """A pattern to be found near the start of the file, without its quotes."""
+    """A pattern to be found near the start of the file, in any case and without its quotes."""
     read: Callable[[Header], None] = Header.read_generally
     anchor: str | None = None
     """A header line, after which the first line that opens with a number is the first row."""
@@ -58,7 +60,8 @@ class Dialect:
 
 def recognise(data: bytes) -> Dialect:
     head = data[:_SIGNATURE_BYTES].removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n").replace(b'"', b"")
-    return next(dialect for dialect in DIALECTS if re.search(dialect.signature, head, re.MULTILINE))
+    lines = b"\n".join(_WORDY_LINE.findall(head))
+    return next(dialect for dialect in DIALECTS if re.search(dialect.signature, lines, re.MULTILINE | re.IGNORECASE))
 
 
 def _is_key(cell: str) -> bool:
@@ -74,7 +77,7 @@ def _kind_by_sensor(column: Column, says_emg: bool) -> Kind:
 
 def _mark_emg_by_title(header: Header) -> None:
     for column in header.columns:
-        column.kind = _kind_by_sensor(column, "EMG" in column.title.rpartition(": ")[2])
+        column.kind = _kind_by_sensor(column, "EMG" in column.title.rpartition(": ")[2].upper())
 
 
 def _time_column(column: Column, unit: str = "s") -> None:
@@ -84,12 +87,15 @@ def _time_column(column: Column, unit: str = "s") -> None:
 def _emgworks(header: Header) -> None:
     header.read_generally()
     header.rate = None
-    pattern = r"Label: (.*?) Sampling frequency: (\S+) .*?Unit: (.*?) ?Domain Unit"
+    pattern = r"(?i)Label: (.*?) Sampling frequency: (\S+) .*?Unit: (.*?) ?Domain Unit"
     labels = [found for line in header.lines if (found := re.search(pattern, line.text[:2000]))]
-    signals = [column for column in header.columns if not re.match(r"X ?\[s\]", column.title)]
-    by_title = {found[1]: found for found in labels}
+    signals = [column for column in header.columns if not re.match(r"(?i)X(?: ?\[s\]|$)", column.title)]
+    by_title = {found[1].lower(): found for found in labels}
+    in_order = len(labels) == len(signals) and (
+        len(by_title) < len(labels) or not any(column.name.lower() in by_title for column in signals)
+    )
     for index, column in enumerate(signals):
-        if found := labels[index] if len(labels) == len(signals) else by_title.get(column.title):
+        if found := labels[index] if in_order else by_title.get(column.title.lower()) or by_title.get(column.name.lower()):
             column.name = column.name or found[1]
             column.rate, column.unit = positive_number(found[2]), clean_unit(found[3]) or column.unit
     _mark_emg_by_title(header)
@@ -98,7 +104,7 @@ def _emgworks(header: Header) -> None:
 def _discover(header: Header) -> None:
     header.read_generally()
     for sensors, modes in zip(header.lines, header.lines[1:], strict=False):
-        if modes.text.lstrip('" ').startswith("sensor mode"):
+        if modes.matches(r"\t*sensor\smode"):
             header.set_devices(sensors.cells)
     _mark_emg_by_title(header)
     for column in header.columns:
@@ -109,16 +115,16 @@ def _discover(header: Header) -> None:
 def _noraxon(header: Header) -> None:
     header.read_generally()
     for column in header.columns:
-        if column.title == "time":
-            _time_column(column, header.facts.get("time_units") or "s")
-        elif column.title == "value":
+        if column.title.lower() == "time":
+            _time_column(column, header.facts.get("time_units") or column.unit or "s")
+        elif column.title.lower() == "value":
             column.name = header.facts.get("name") or column.name
-            column.unit = clean_unit(header.facts.get("units", ""))
-        column.kind = column.kind if column.kind == "time" else _kind_by_sensor(column, column.unit in ("uV", "µV"))
+            column.unit = clean_unit(header.facts.get("units", "")) or column.unit
+        column.kind = column.kind if column.kind == "time" else _kind_by_sensor(column, volts_in(column.unit) == 1e-6)
 
 
 def _vicon(header: Header) -> None:
-    at = max((index for index, line in enumerate(header.lines) if line.cells[:1] == ["Frame"]), default=None)
+    at = max((index for index, line in enumerate(header.lines) if line.matches("Frame(\t|$)")), default=None)
     if at is None:
         return header.read_generally()
     for column, cell in header.spread(header.lines[at].cells):
@@ -132,7 +138,7 @@ def _vicon(header: Header) -> None:
         elif line.shape.startswith("-"):
             header.set_devices(line.cells)
     for column in header.columns:
-        counts = column.name in ("Frame", "Sub Frame")
+        counts = column.name.lower() in ("frame", "sub frame")
         column.kind = "counter" if counts else _kind_by_sensor(column, "EMG" in f"{column.device} {column.name}")
     return None
 
@@ -217,9 +223,9 @@ def _biopac(header: Header) -> None:
             _time_column(column, cell)
     texts = [line.text.strip(' ",;\t') for line in header.all_lines]
     for index, text in enumerate(texts):
-        if found := re.match(r"(\S+) (\w+)/sample", text):
+        if found := re.match(r"(?i)(\S+) (\w+)/sample", text):
             header.rate = rate_of(positive_number(found[1]), seconds_in(found[2]))
-        elif found := re.fullmatch(r"(\d{1,5}) channels?", text):
+        elif found := re.fullmatch(r"(?i)(\d{1,5}) channels?", text):
             signals = [column for column in header.columns if column.kind != "time"][-int(found[1]) :]
             for column, name, unit in zip(signals, texts[index + 1 :: 2], texts[index + 2 :: 2], strict=False):
                 column.title, column.name, column.unit = name, name or column.name, clean_unit(unit)
@@ -227,7 +233,7 @@ def _biopac(header: Header) -> None:
 
 
 def _biometrics(header: Header) -> None:
-    pattern = r"Channel \w+: '(.*)', \d+ values, (?:engineering units: ([^,]*))?"
+    pattern = r"(?i)Channel \w+: '(.*)', \d+ values, (?:engineering units: ([^,]*))?"
     described = [found for line in header.lines if (found := re.search(pattern, line.text[:2000]))]
     for index, found in enumerate(described):
         column = header.column(index)
@@ -245,7 +251,7 @@ def _shimmer(header: Header) -> None:
         if "status" in column.title.lower():
             column.kind = "label"
         elif "timestamp" not in column.title.lower():
-            column.kind = _kind_by_sensor(column, "EMG" in column.title)
+            column.kind = _kind_by_sensor(column, "EMG" in column.title.upper())
 
 
 def _qualisys(header: Header) -> None:
@@ -280,7 +286,7 @@ def _motion_analysis(header: Header) -> None:
     for column, cell in header.spread(header.keyed_row("Name"), 1):
         column.title = column.name = cell
     text = "\t".join(cell for line in header.lines[:8] for cell in line.cells)
-    bits, precise = (re.search(rf"{key}:\s*(\S*)", text) for key in ("BitDepth", "PreciseRate"))
+    bits, precise = (re.search(rf"(?i){key}:\s*(\S*)", text) for key in ("BitDepth", "PreciseRate"))
     header.set_bits(positive_number(bits[1]) if bits else None)
     header.rate = positive_number(precise[1]) if precise else None
     for column, cell in header.spread(header.keyed_row("Rate"), 1):
@@ -295,7 +301,7 @@ _VICON_SECTIONS = "Devices|Trajectories|Joints|Model Outputs|Segments|Events|Gai
 DIALECTS = (
     Dialect("text/delsys-emgworks", rb"^Label: .* Sampling frequency: |^X ?\[s\][,;\t]", _emgworks),
     Dialect("text/delsys-discover", rb"^Application:.{0,4}Trigno Discover", _discover),
-    Dialect("text/noraxon", rb"^type ?[,;\t].*begin_time|^Time,s[,;\t].*,uV", _noraxon),
+    Dialect("text/noraxon", rb"^(?=.*\btype\b).*\bbegin[_ ]?time\b|^Time,s[,;\t].*,uV", _noraxon),
     Dialect(
         "text/vicon",
         rb"^Frame[,;\t] ?Sub Frame|^(?:%s)[,;\t]*\n+\d+[,;\t]*$" % _VICON_SECTIONS.encode(),
@@ -305,7 +311,7 @@ DIALECTS = (
     ),
     Dialect("text/opensignals", rb"^# OpenSignals", _opensignals, anchor=r"#\sEndOfHeader"),
     Dialect("text/openbci", rb"^%OpenBCI", _openbci),
-    Dialect("text/myo", rb"(?i)\Atimestamp(?:, ?emg_?\d){8}\s*$", _myo),
+    Dialect("text/myo", rb"\Atimestamp(?:, ?emg_?\d){8}\s*$", _myo),
     Dialect(
         "text/labchart",
         rb"^Interval=[\t,;]",

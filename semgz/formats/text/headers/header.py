@@ -19,9 +19,10 @@ from semgz.model.names import kind_of_name
 from semgz.model.units import seconds_in
 
 _TITLE_LINES = 8
+_ROUND_RATE = 50
 _LINES_WITH_FACTS = 2_000
 _KEY = re.compile(r'[\s"]*([^\W\d][^:=\t,;|"]{0,60}?)[ "]*(?::=|[:=\t,;|])[:=\t,;| ]*(.*)', re.DOTALL)
-_QUANTITY = re.compile(rf"-?{UNSIGNED}\s*(Hz|m?s)", re.ASCII)
+_QUANTITY = re.compile(rf"-?{UNSIGNED}\s*(hz|m?s)", re.ASCII | re.IGNORECASE)
 _SECTION = re.compile(r"\[([^\W\d][\w ]*)\]")
 _SETTINGS_ROW = re.compile(r"(?i)calib|gain|offset|scal[ei]|range")
 _NAME_KEYS = ("labels", "channel names", "channel labels", "source names", "columns", "channels")
@@ -75,14 +76,14 @@ class Header(Statements):
 
     def keyed_row(self, key: str) -> list[str]:
         """The cells after the first, in the last line that starts with `key`."""
-        return next((line.cells[1:] for line in reversed(self.lines) if line.cells[:1] == [key]), [])
+        return next((line.cells[1:] for line in reversed(self.lines) if line.matches(rf"{key}(\t|$)")), [])
 
     @cached_property
     def facts(self) -> dict[str, str]:
         """Values by lower-case key, from lines such as `key: value`, a row of keys over one of values, or `[key]`."""
         facts: dict[str, str] = {}
         lines = self._outer_lines
-        for keys, values in pairwise(lines):
+        for keys, values in pairwise(line for line in lines if not all(map(is_unit, line.cells))):
             if len(keys.cells) > 2 and set(keys.shape) == {"t"} and "n" in values.shape:
                 facts |= {key.lower(): value for key, value in zip(keys.cells, values.cells, strict=False)}
         sections: dict[str, list[str]] = {}
@@ -126,20 +127,20 @@ class Header(Statements):
                     column.unit = clean_unit(unit)
 
     def _read_rates_in_titles(self) -> None:
-        """Take `EMG 1 (1926Hz)` or `EMG 1 (2222.222)` as a rate if every signal has one, unlike a filter's corner."""
-        signals = [column for column in self.columns if column.title and kind_of_name(column.name) != "time"]
-        found = [split_rate(column.title) for column in signals]
-        rates = [each.rate for each in found if each]
-        if not rates or len(rates) < len(signals) or max(rates) < 2 * SLOWEST_LIKELY or self.rate:
+        """Take `EMG 1 (1926Hz)` or `EMG 1 (2222.222)` as a rate if most signals have one, unlike a filter's corner."""
+        titled = (column for column, numeric in zip(self.columns, self.numeric, strict=False) if numeric and column.title)
+        signals = [column for column in titled if kind_of_name(column.name) not in ("time", "counter", "label")]
+        found = [(column, each) for column in signals if (each := split_rate(column.title))]
+        rates = {each.rate for _, each in found}
+        if 2 * len(found) <= len(signals) or max(rates) < 2 * SLOWEST_LIKELY or (self.rate and self.rate not in rates):
             return
-        if not any(each and each.is_sure for each in found) and any(rate % 50 for rate in rates):
+        if not any(each.is_sure for _, each in found) and any(rate % _ROUND_RATE for rate in rates):
             return  # Serial numbers.
-        for column, each in zip(signals, found, strict=True):
-            assert each is not None
+        for column, each in found:
             unit = column.unit
             column.entitle(each.title)
-            column.unit, column.rate = column.unit or unit, each.rate if len(set(rates)) > 1 else None
-        self.rate = rates[0] if len(set(rates)) == 1 else None
+            column.unit, column.rate = column.unit or unit, each.rate if len(rates) > 1 else None
+        self.rate = self.rate or (rates.pop() if len(rates) == 1 else None)
 
     def _columns_for(self, entries: Sequence[str]) -> list[Column]:
         """Return the columns that a list in the header describes: all, or those of numbers, or those after a time."""
@@ -158,18 +159,20 @@ class Header(Statements):
         units: list[str] = []
         titles: list[list[str]] = []
         for index in reversed(range(len(self.lines))[-_TITLE_LINES:]):
-            if self.lines[index].matches(r"(?i)\[data\]$"):  # What lies above is in other sections.
+            if self.lines[index].matches(r"\[data\]$"):  # What lies above is in other sections.
                 break
             cells = self._aligned_cells(self.lines[index])
             over_numbers = [cell for cell, numeric in zip(cells, self.numeric, strict=False) if numeric and cell]
-            quantities = [found[1] for cell in over_numbers if (found := _QUANTITY.fullmatch(cell))]
+            quantities = [found[1].lower() for cell in over_numbers if (found := _QUANTITY.fullmatch(cell))]
             if not titles and 2 * len(quantities) >= len(over_numbers) > 0:
-                for column, cell in self.spread(cells) if "Hz" in quantities else ():
-                    column.rate = positive_number(cell) if cell.endswith("Hz") else None
+                for column, cell in self.spread(cells) if "hz" in quantities else ():
+                    column.rate = positive_number(cell) if cell.lower().endswith("hz") else None
             elif not titles and re.fullmatch("tn+", self.lines[index].shape) and _SETTINGS_ROW.match(cells[0]):
                 continue
             elif not titles and not units and self._are_units(over_numbers, index):
                 units = cells
+            elif titles and not any(cells[1:]) and len(cells) > 1:
+                break  # The title of the whole table.
             elif self._are_titles(index, cells, over_numbers):
                 self._title_lines += [] if titles else [self.lines[index]]
                 titles.append(cells)
@@ -212,7 +215,7 @@ class Header(Statements):
         return ["", *cells] if row_names and len(cells) == width - 1 else cells  # R leaves out the corner cell.
 
     def _are_units(self, cells: Sequence[str], index: int) -> bool:
-        known = [cell for cell in cells if is_unit(cell)]
+        known = [cell for cell in cells if is_unit(cell) or (index > 0 and cell in ("v", "S"))]
         if not cells or 2 * len(known) < len(cells):
             return False
         if all(cell[0] in "[(" for cell in known) and known:

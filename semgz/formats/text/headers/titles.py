@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from semgz.model.units import is_known_unit, is_voltage, seconds_in
@@ -26,7 +27,7 @@ class TitledRate(NamedTuple):
 
 def split_rate(title: str) -> TitledRate | None:
     """Return the rate in `EMG 1 (1926Hz)`, `EMG 1 (2222.222)` or `EMG 1 @ 2 kHz`."""
-    found = [*_RATE.finditer(title[:_LONGEST_TITLE])][-1:]
+    found = [*_RATE.finditer(title[:_LONGEST_TITLE].translate(_FULL_WIDTH))][-1:]
     if not found or not (rest := title[: found[0].start()] + title[found[0].end() :]):
         return None
     figure, unit = found[0][1] or found[0][3], (found[0][2] or found[0][4] or "").lower()
@@ -40,6 +41,8 @@ def clean_unit(cell: str) -> str | None:
     if unit[:1] + unit[-1:] in ("[]", "()"):
         unit = unit[1:-1].strip()
     unit = re.sub("Â(?=[µ°²])", "", unit).replace("Î¼", "μ")  # UTF-8 that was once read as Windows-1252.
+    if not is_voltage(unit) and is_voltage(plain := unicodedata.normalize("NFKC", unit).rstrip(".")):
+        return plain
     return None if _NO_UNIT.fullmatch(unit) else unit
 
 
@@ -54,7 +57,7 @@ def split_title(title: str) -> tuple[str, str | None]:
         return title, None
     if found := _BRACKETED.fullmatch(title.translate(_FULL_WIDTH)):
         inside = found[3] if found[2] is None else found[2]
-        if (unit := clean_unit(inside)) and is_unit(unit):
+        if (unit := clean_unit(inside)) and (is_unit(unit) or unit == "v"):
             return found[1].strip(" _,"), unit
     if (found := _APPENDED.fullmatch(title)) and (unit := clean_unit(found[2])) and is_unit(unit):
         return found[1].strip(), unit

@@ -15,7 +15,7 @@ _MOST_ELECTRODES = 1024
 _FEWEST_PACKETS, _LONGEST_PACKET = 16, 256
 _USUAL_CHANNELS = 16
 """A record's list of up to so many values is plainly one sample of each channel."""
-_SMOOTHER = 0.8
+_SMOOTHER, _FAR_SMOOTHER = 0.8, 0.5
 
 
 @dataclass
@@ -53,8 +53,9 @@ class Axes:
         elif not in_time:
             self.transposed = True
         else:
-            self.transposed = continues_along_rows(values, length, wraps=outer[-1] is in_time[0])
-            if self.transposed or length > _USUAL_CHANNELS:
+            roughness = roughness_along_rows(values, length, wraps=outer[-1] is in_time[0])
+            self.transposed = roughness < (_SMOOTHER if length > _USUAL_CHANNELS else _FAR_SMOOTHER)
+            if roughness < _SMOOTHER or length > _USUAL_CHANNELS:
                 readings = ["a stretch of one channel", "one sample of each channel"][:: 1 if self.transposed else -1]
                 self.guess = (
                     f"each list of {length} values was read as {readings[0]}; "
@@ -97,13 +98,15 @@ def _is_even(node: Node) -> bool:
     return abs(node.elements - round(node.length) * node.lists) < node.length
 
 
-def continues_along_rows(values: Array, width: int, wraps: bool) -> bool:
-    """Say whether values in rows change less along them than down them. If it `wraps`, also from row to row."""
+def roughness_along_rows(values: Array, width: int, wraps: bool) -> float:
+    """Return how much values change along their rows, against down them. If it `wraps`, a row leads into the next.
+
+    It is infinite unless all places in a row are alike, but for chance, as they are in a packet of one channel.
+    """
     rows = values[: len(values) // width * width].reshape(-1, width)
-    if len(rows) < _FEWEST_PACKETS or width < 2 or not np.isfinite(rows).all():
-        return False
+    if len(rows) < _FEWEST_PACKETS or width < 2:
+        return np.inf
     with np.errstate(all="ignore"):
         along, down = np.abs(np.diff(rows, axis=1)).mean(axis=0), np.abs(np.diff(rows, axis=0)).mean()
         along = np.append(along, np.abs(rows[1:, 0] - rows[:-1, -1]).mean()) if wraps else along
-    # In one channel, no place in a packet differs from the others, but by chance.
-    return bool(along.mean() < _SMOOTHER * down and along.max() < along.mean() * (1 + 8 / np.sqrt(len(rows))))
+        return float(along.mean() / down) if along.max() < along.mean() * (1 + 5 / np.sqrt(len(rows))) else np.inf

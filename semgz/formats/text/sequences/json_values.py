@@ -29,7 +29,9 @@ _JUDGED_VALUES = 1 << 14
 _FEWEST_SAMPLES = 16
 _FEWEST_SIGNAL_SAMPLES = 100
 """A list that is shorter, and far shorter than the longest, holds settings or results."""
-_OPENING = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:\{\s*[\"']|\[\s*[\[{]|\[\s*[-\d][^\]]*(?:\]\s*)?\Z)")
+_OPENING = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:\{\s*[\"']|\[\s*[\[{]|\[\s*(?:[-\d]|null|NaN)[^\]]*(?:\]\s*)?\Z)")
+_PREAMBLE = re.compile(rb"(?:[^\r\n{[]*+[\r\n]++){1,8}(?=\{)")
+"""A few lines before the first object, such as a device's greeting."""
 _BARE_VALUE = re.compile(rb"(?i)-?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf(?:inity)?)|true|false|null|none")
 _NAMES = re.compile(r"(?:(?:channel|ch|column|signal|sensor|emg|muscle) )?(?:name|label|title)s?$")
 _NAME_LISTS = re.compile(rf"{_NAMES.pattern}|(?:emg )?(?:channels|columns|muscles|sensors|signals|headers?|fields)$")
@@ -44,7 +46,8 @@ _PLAIN_KEYS = frozenset(
 
 def find_json(path: Path, head: bytes, syntax: Syntax, options: ReadOptions) -> Json | None:
     """Return a finder if the text opens as JSON and goes on so, unlike a table under a line of JSON."""
-    sample = head[:_SAMPLED_BYTES]
+    preamble = _PREAMBLE.match(head, 0, _SAMPLED_BYTES)
+    sample = head[preamble.end() if preamble else 0 :][:_SAMPLED_BYTES]
     if not _OPENING.match(sample):
         return None
     depth, strays, parts = 0, 0, [part for part in VALUE.findall(sample) if part[1]]
@@ -56,7 +59,7 @@ def find_json(path: Path, head: bytes, syntax: Syntax, options: ReadOptions) -> 
     if strays > 1 + len(parts) // 10:
         return None
     syntax.decimal = options.decimal or "."
-    return Json(path, syntax, in_lines=bool(re.match(rb"[^\n]*\}\s*\n\{", head)), asked=options.transpose)
+    return Json(path, syntax, in_lines=bool(re.match(rb"[^\n]*\}\s*\n\{", sample)), asked=options.transpose)
 
 
 class Json(Finder):

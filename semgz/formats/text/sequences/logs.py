@@ -184,8 +184,8 @@ class Log(Finder):
             series.entitle(f"{each.tag} {each.label}" if in_file[each.label] > 1 and each.tag else each.label)
             series.name += f" {seen[each.tag, each.label]}" * (in_line[each.tag, each.label] > 1 and bool(each.label))
             series.unit = series.unit or each.unit
-        left = [number for number, each in gathered.items() if number not in fields and each.numbers]
-        if left := [number for number in left if not 0 < number < min(fields, default=0)]:  # Not those of the header.
+        header = range(1, min(fields, default=0))
+        if left := [n for n, each in gathered.items() if each.numbers and n not in fields and n not in header]:
             self.warnings.append(
                 f"numbers with rare labels are kept as text, not samples: {sum(gathered[n].numbers for n in left):,}, "
                 f"such as those after {self._fields[left[0]].label[:40]!r}"
