@@ -18,7 +18,7 @@ every_format = pytest.mark.parametrize("name", ALL_MAKERS)
 @every_format
 def test_comes_back(tmp_path, name):
     taken = round_trip(make(tmp_path, name))
-    by_content = name in ("compressed.mat", "hdf5.mat", "chunked.h5", "opensignals.h5")
+    by_content = name in ("hdf5.mat", "chunked.h5", "opensignals.h5")
     assert taken.fidelity == ("content" if by_content else "bytes")
     assert [column.dtype for column in taken.raw] == taken.field("dtype")
     assert [len(column) for column in taken.raw] == taken.field("n_samples")
