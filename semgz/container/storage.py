@@ -12,6 +12,7 @@ from semgz.base.files import PathLike, describe_os_error
 from semgz.container.archive_file import ArchiveFile
 from semgz.container.directory import Directory, Extent, NoDirectoryError, bears_traces, read_directory
 from semgz.container.parity.records import find_layout
+from semgz.container.schema import SUFFIX
 from semgz.container.spare import Spare, find_spare, read_spare
 
 if TYPE_CHECKING:
@@ -135,13 +136,15 @@ class Storage:
             raise self.error("unreadable", "/", self._unreadable_problem(), remedy) from lost
         if lost.code != "not-an-archive" or bears_traces(self._file):
             raise self._start_error(lost, remedy) from lost
-        raise self.error(lost.code, "/", "is not a semgz archive", "name a file that `semgz.pack` wrote") from lost
+        problem = "is not a semgz archive" + ", or has lost its start" * self.name.endswith(SUFFIX)
+        raise self.error(lost.code, "/", problem, "name a file that `semgz.pack` wrote") from lost
 
     def _spare_faults(self) -> Iterator[ArchiveError]:
         """Yield an error if the spare copy is damaged, or for each dataset that differs from it."""
         if (spare := self._spare or self._listed_spare(self.extents, self.manifest_crc)) is None:
             if "spare" in self.extents:
-                yield self.error("checksum", "/spare", "the spare copy of its tables is damaged", self.salvage_remedy)
+                remedy = self._remedy(f"{_COPY_REMEDY}, or unpack it and pack it again")
+                yield self.error("checksum", "/spare", "the spare copy of its tables is damaged", remedy)
             return
         changed = [at for at, copy in spare.copies.items() if self._file.read_around_faults(at, len(copy)) != copy]
         for name, extent in self.extents.items():

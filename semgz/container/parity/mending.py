@@ -44,7 +44,7 @@ class Damage:
     def describe(self) -> str:
         if not self.lacking:
             return f"its parity finds {self.size:,} bytes damaged"
-        return f"its parity finds at least {self.size:,} bytes damaged, and lacks {self.lacking:,} bytes to undo that"
+        return f"its parity finds {self.size:,} bytes damaged, at least {self.lacking:,} bytes more than it can undo"
 
 
 class Mender:
