@@ -1,10 +1,11 @@
 """A second decoder of semgz archives, written from the pages in `spec/` alone.
 
-There is one module for each page, with the page's names. It reads the `predictive` and `transform` codecs, and does
+There is one module for each page, with the page's names. It reads the native codecs, and does
 not rebuild source files. It is meant to be read beside the pages, and is slow.
 """
 
 from .container import Archive, Channel, Chunk
+from .folder_archive import Member, members
 from .notation import Refused
 
-__all__ = ["Archive", "Channel", "Chunk", "Refused"]
+__all__ = ["Archive", "Channel", "Chunk", "Member", "Refused", "members"]

@@ -5,7 +5,7 @@ import hashlib
 import sys
 from pathlib import Path
 
-from . import Archive, Refused
+from . import Archive, Refused, members
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -14,12 +14,16 @@ def main(arguments: list[str] | None = None) -> None:
     path = parser.parse_args(arguments).archive
     try:
         archive = Archive(path)
-        values = archive.raw()
+        found = {f"{name}\t": member for name, member in members(archive).items()}
+        recordings = [(name, each.channels, each.raw()) for name, each in found.items()] or [
+            ("", archive.channels, archive.raw())
+        ]
     except Refused as refusal:
         sys.exit(f"{path}: {refusal}")
-    for channel, raw in zip(archive.channels, values, strict=True):
-        little = raw.astype(raw.dtype.newbyteorder("<"))
-        print(f"{channel.name}\t{hashlib.sha256(little.tobytes()).hexdigest()}")
+    for member, channels, values in recordings:
+        for channel, raw in zip(channels, values, strict=True):
+            little = raw.astype(raw.dtype.newbyteorder("<"))
+            print(f"{member}{channel.name}\t{hashlib.sha256(little.tobytes()).hexdigest()}")
 
 
 if __name__ == "__main__":

@@ -94,6 +94,14 @@ class Chunk:
                     codes[c][t] = clamp(codes[c][t] + ((count * step + 128) >> 8), -(2**26), 2**26)
         return codes
 
+    def values(self, channels: list[Channel]) -> list[np.ndarray]:
+        """The raw values of each of the chunk's channels."""
+        if self.codec == "arranged":
+            types = [channel.coded_type for channel in channels]
+            return list(codec_arranged.decode(*self.sections(), types, self.sample_count))
+        codes = self.codes(len(channels))
+        return [grid.values(row) for grid, row in zip(self.grids(channels), codes, strict=True)]
+
 
 class Archive:
     """An archive, read whole. Opening checks everything but the chunks' payloads, which `raw` checks."""
@@ -161,8 +169,7 @@ class Archive:
             details = json.loads(unsqueeze(part(*self.manifest["details"])))
             self.annotations = [(onset, duration, text) for onset, duration, text in details["annotations"]]
             self.metadata = details["metadata"]
-        for size, crc in self.manifest.get("skeleton", []):
-            part(size, crc)
+        self.parts = [part(size, crc) for size, crc in self.manifest.get("skeleton", [])]
         skeleton.end()
 
     def track(self, number: int) -> list[Channel]:
@@ -173,17 +180,8 @@ class Archive:
         pieces = [[np.empty(0, channel.coded_type)] for channel in self.channels]
         for chunk in self.chunks:
             indices = [i for i, channel in enumerate(self.channels) if channel.track == chunk.track]
-            if chunk.codec == "arranged":
-                types = [self.channels[i].coded_type for i in indices]
-                for i, values in zip(
-                    indices, codec_arranged.decode(*chunk.sections(), types, chunk.sample_count), strict=True
-                ):
-                    pieces[i].append(values)
-                continue
-            for i, grid, codes in zip(
-                indices, chunk.grids(self.track(chunk.track)), chunk.codes(len(indices)), strict=True
-            ):
-                pieces[i].append(grid.values(codes))
+            for i, values in zip(indices, chunk.values(self.track(chunk.track)), strict=True):
+                pieces[i].append(values)
         return [np.concatenate(pieces[i]).astype(channel.dtype) for i, channel in enumerate(self.channels)]
 
 
