@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from semgz.base.threads import ordered_map
 from semgz.codecs import CODECS
-from semgz.model.channels import Channel, channel_sets
+from semgz.container.schema import Chunk
+from semgz.model.channels import Array, Channel, channel_sets
 
 _FRAME = 2048
 """Chunks are multiples of this, so that only a recording's last one leaves a codec a partial frame."""
 _VALUES_ACROSS_TRACKS = 1 << 24
 """Unpacking holds a chunk of every track at once."""
-_SAFE_FROM = 320_000
-"""Samples of all signals, or about 256 kB. A larger recording is cut so that a bad sector costs only part of it."""
-_SAFE_PIECES = 5
-"""Five even chunks keep each under a quarter of the recording."""
-_SHORTEST_PIECE = 3072
-"""Shorter lossless chunks cost over 1% more room. Cutting a lossy codec's costs several percent, so it is not done."""
-_PIECE_UNIT = 64
+_CUT_FROM = 253_000
+"""Bytes of chunks. A smaller archive is left as small as it can be."""
+_MOST_TO_LOSE = 0.24
+"""Of a recording, to one bad sector: a quarter, less a margin for uneven pieces."""
+_CUT_COST = 0.01
+"""The most that cutting a chunk may add to its size."""
+_CHUNK_ROW_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -35,24 +38,39 @@ def plan_tracks(
 ) -> list[TrackPlan]:
     """Group channels of one rate and length in tracks, and cut those in chunks that the codec can take.
 
-    Chunks have `chunk` samples if that is given and not too many, and are otherwise even, and as long as is safe.
+    Chunks have `chunk` samples if that is given and not too many, and are otherwise long and even.
     """
     entry, plans = CODECS[codec], []
-    values = sum(channel.n_samples for channel in channels if channel.kind not in ("time", "counter", "label"))
     for members in channel_sets(channels, indices):
         count = channels[members[0]].n_samples
         width = _even_share(len(members), entry.max_channels)
         longest = min(entry.max_samples, entry.max_values // width, _VALUES_ACROSS_TRACKS // len(channels))
         length = _FRAME * _even_share(max(-(-count // _FRAME), 1), max(longest // _FRAME, 1))
-        if chunk:
-            length = min(chunk, max(longest, _FRAME))
-        elif values >= _SAFE_FROM and entry.lossless:
-            pieces = min(-(-_SAFE_PIECES * count * width // values), _SAFE_PIECES, count // _SHORTEST_PIECE)
-            if pieces > -(-count // length):
-                length = _PIECE_UNIT * -(-count // (pieces * _PIECE_UNIT))
+        length = min(chunk, max(longest, _FRAME)) if chunk else length
         spans = list(pairwise([*range(0, count, length), count]))
         plans += [TrackPlan(members[first : first + width], spans) for first in range(0, len(members), width)]
     return plans
+
+
+def encode_in_pieces(
+    encode: Callable[[Sequence[Array]], Chunk], columns: Sequence[Array], channels: Sequence[Channel], threads: int
+) -> list[Chunk]:
+    """Encode a chunk's columns as one chunk, or as several if it is much of a large recording of these `channels`.
+
+    A damaged chunk is lost whole, so each piece should be under a quarter of the recording. What a cut costs depends on
+    the signal, from a gain to a sixth more, so it is measured: there are only as many pieces as 1% more room allows.
+    """
+    whole, count = encode(columns), len(columns[0])
+    size, share = len(whole.payload), count * len(columns) / sum(channel.n_samples for channel in channels)
+    pieces = min(math.ceil(share / _MOST_TO_LOSE), count) if size > share * _CUT_FROM else 1
+    while pieces > 1:
+        spans = pairwise(count * piece // pieces for piece in range(pieces + 1))
+        cut = list(ordered_map(encode, ([column[start:stop] for column in columns] for start, stop in spans), threads))
+        cost = (sum(len(chunk.payload) for chunk in cut) + (pieces - 1) * _CHUNK_ROW_BYTES) / size - 1
+        if cost <= _CUT_COST:
+            return cut
+        pieces = 1 + math.floor((pieces - 1) * _CUT_COST / cost)
+    return [whole]
 
 
 def _even_share(total: int, most: int) -> int:

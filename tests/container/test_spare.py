@@ -14,7 +14,7 @@ from semgz.container.reader import ArchiveReader
 from semgz.container.schema import Chunk
 from semgz.container.writer import ArchiveWriter
 from semgz.model.channels import Channel, Details
-from semgz.pipeline.tracks import plan_tracks
+from semgz.pipeline.tracks import encode_in_pieces
 from tests.archives import write
 from tests.container.injuries import SECTOR, BadDisk, flipped, noise, overwritten, packed
 
@@ -120,19 +120,29 @@ def test_a_sector_that_two_large_chunks_share_costs_only_one():
 
 
 @pytest.mark.parametrize(
-    ("rows", "options", "pieces"),
+    ("rows", "all_rows", "fixed_bytes", "pieces"),
     [
-        (20_000, {}, 5),
-        (7000, {}, 2),
-        (4000, {}, 1),
-        (20_000, {"chunk": 20_000}, 1),
-        (20_000, {"codec": "transform"}, 1),
+        (10**6, 10**6, 100, 5),
+        (10**6, 2 * 10**6, 100, 3),
+        (10**6, 5 * 10**6, 100, 1),
+        (250_000, 250_000, 100, 1),
+        (10**6, 10**6, 4000, 3),
+        (10**6, 10**6, 20_000, 1),
     ],
 )
-def test_chunks_are_cut_for_safety_only_where_that_is_cheap_and_not_refused(rows, options, pieces):
-    channels = [Channel(name=str(i), n_samples=rows, dtype=np.dtype("i2"), rate=1000, unit=None) for i in range(64)]
-    (plan,) = plan_tracks(channels, range(64), **{"codec": "predictive"} | options)
-    assert len(plan.spans) == pieces
+def test_a_chunk_is_cut_where_it_is_much_of_a_large_archive_and_that_is_cheap(rows, all_rows, fixed_bytes, pieces):
+    def encode(columns):
+        return Chunk("stored", len(columns[0]), bytes(fixed_bytes), columns[0].tobytes())
+
+    column = np.arange(rows).astype("u1")
+    channels = [Channel(name="a", n_samples=all_rows, dtype=column.dtype, rate=1000, unit=None)]
+    chunks = encode_in_pieces(encode, [column], channels, 1)
+    assert (len(chunks), b"".join(chunk.bitstream for chunk in chunks)) == (pieces, column.tobytes())
+
+
+def test_a_chunk_length_that_was_asked_for_is_kept(tmp_path):
+    with h5py.File(io.BytesIO(packed(tmp_path, SAMPLES[:, :4], chunk=len(SAMPLES)))) as root:
+        assert len(root["chunks"]) == 1
 
 
 def test_sectors_that_the_disk_refuses_are_read_around(good):
