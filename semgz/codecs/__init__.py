@@ -25,7 +25,9 @@ class CodecEntry:
     most_rounds: int = 14
     """How often rate control may encode a block to land nearer its target."""
     slow: bool = False
-    """`compare` runs it only when it is named."""
+    """`compare` runs it only when it is named: it is slow, or at a CF only repeats another."""
+    published: bool = True
+    """It renders a paper's scheme, so its aims are never limited to end invented activity."""
 
     def load(self) -> Codec:
         module, attribute = self.location.split(":")
@@ -33,8 +35,11 @@ class CodecEntry:
 
 
 CODECS = {
-    "predictive": CodecEntry("predictive:PREDICTIVE", max_channels=128, max_values=1 << 21, lossless=True),
-    "transform": CodecEntry("transform:TRANSFORM", max_channels=128),
+    "predictive": CodecEntry(
+        "predictive:PREDICTIVE", max_channels=128, max_values=1 << 21, lossless=True, published=False
+    ),
+    "transform": CodecEntry("transform:TRANSFORM", max_channels=128, published=False),
+    "shaped": CodecEntry("shaped:SHAPED", max_channels=128, max_values=1 << 21, slow=True, published=False),
     "dla": CodecEntry("published.wavelet:DLA", max_samples=1 << 20),
     "dsr": CodecEntry("published.wavelet:DSR", max_samples=1 << 20),
     "dea": CodecEntry("published.wavelet:DEA", max_samples=1 << 20),

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from semgz.base.public import public
+from semgz.model.band import BandMeter, Seconds
 from semgz.model.channels import Array, Channel
 
 _ENVELOPE_WINDOWS_PER_SECOND = 10
 _WINDOW_WITHOUT_RATE = 1000
+_SHORTEST_SPECTRUM = 8
 
 
 @public
@@ -34,22 +36,35 @@ class Measures:
     median_frequency_change: float | None
     variance_change: float | None
     skewness_change: float | None
-    """These four are the mean over all whole seconds of |decoded - source| / |source|."""
+    """These four are the mean over all whole seconds of |decoded - source| / |source|. A second that decodes flat has
+    lost its spectrum, and counts as 100%."""
+    band_prd: float | None = None
+    """The PRD in the EMG band, with or without mains hum, whichever is worst."""
+    worst_second: float | None = None
+    """The same in the worst second, which is what `local_prd=` bounds."""
 
 
 class Meter:
-    """Gathers one channel's measures from stretches that begin on whole seconds."""
+    """Gathers one channel's measures from consecutive stretches. For `spectra`, those begin on whole seconds."""
 
-    def __init__(self, channel: Channel, *, spectra: bool = True) -> None:
+    def __init__(self, channel: Channel, *, spectra: bool = True, band: bool = True) -> None:
         self._name, self._spectra = channel.name, spectra
+        self._band = BandMeter(channel) if band else None
         self._second = min(round(channel.rate or _WINDOW_WITHOUT_RATE), channel.n_samples)
         self._count, self._origin = 0, math.nan
         self._sums = np.zeros(6)
         self._largest = 0.0
         self._changes, self._seconds = np.zeros(4), np.zeros(4)
 
-    def add(self, source: Array, decoded: Array) -> None:
-        """Values in the channel's unit. A sample that is not finite in both is left out."""
+    def add(self, source: Array, decoded: Array) -> list[Seconds]:
+        """Take values in the channel's unit, and return the seconds that they complete in the band.
+
+        A sample that is not finite in both is left out.
+        """
+        self._add_unfiltered(source, decoded)
+        return self._band.add(source, decoded) if self._band else []
+
+    def _add_unfiltered(self, source: Array, decoded: Array) -> None:
         valid = np.isfinite(source) & np.isfinite(decoded)
         x, y = (source, decoded) if valid.all() else (source[valid], decoded[valid])
         if not len(x):
@@ -82,6 +97,8 @@ class Meter:
             median_frequency_change=changes[1],
             variance_change=changes[2],
             skewness_change=changes[3],
+            band_prd=self._band.band_prd if self._band else None,
+            worst_second=self._band.worst_second if self._band else None,
         )
 
     def _add_envelope(self, source: Array, decoded: Array, valid: Array) -> None:
@@ -90,16 +107,22 @@ class Meter:
         self._sums[4:] += np.square(y - x).sum(), np.square(x).sum()
 
     def _add_spectra(self, source: Array, decoded: Array, valid: Array) -> None:
-        if self._second >= 8:
-            x, y = (spectral_moments(_windows(values, valid, self._second)) for values in (source, decoded))
-            changes = np.abs((y - x) / x)
+        if self._second < _SHORTEST_SPECTRUM:
+            return
+        x, y = (_windows(values, valid, self._second) for values in (source, decoded))
+        varies = np.ptp(x, axis=1) > 0
+        if varies.any():
+            before, after = spectral_moments(x[varies]), spectral_moments(y[varies])
+            changes = np.where(np.ptp(y[varies], axis=1) > 0, np.abs((after - before) / before), 1)
             self._changes += np.where(np.isfinite(changes), changes, 0).sum(axis=1)
             self._seconds += np.isfinite(changes).sum(axis=1)
 
 
 def spectral_moments(windows: Array) -> Array:
-    """Rows of each window's mean frequency, median frequency, variance and skewness, in cycles a window."""
-    power = np.abs(np.fft.rfft(windows - windows.mean(axis=1, keepdims=True))) ** 2
+    """Return rows of each window's mean frequency, median frequency, variance and skewness, in cycles a window."""
+    from scipy.signal import periodogram  # Slow to import.
+
+    power = periodogram(windows)[1]
     power /= power.sum(axis=1, keepdims=True)
     frequencies = np.arange(power.shape[1], dtype=np.float64)
     mean = (power * frequencies).sum(axis=1)

@@ -7,27 +7,19 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from semgz.base.errors import TargetError
 from semgz.base.progress import Progress
 from semgz.base.scratch import scratch_file
 from semgz.base.threads import ordered_map
-from semgz.codecs import CODECS
-from semgz.container.schema import Loss
 from semgz.container.writer import ArchiveWriter
 from semgz.model.channels import Array, Channel, Samples, find_channels, listed, raw_bytes
 from semgz.pipeline.chunks import LOSSLESS_CODEC, encode_exactly
-from semgz.pipeline.lossy_chunks import Attempt, LossyBlock
+from semgz.pipeline.lossy_tracks import LossyTracks
 from semgz.pipeline.options import Coding
-from semgz.pipeline.prd_search import meet_prd
-from semgz.pipeline.rounds import LossyTrack, Rounds
-from semgz.pipeline.size_search import meet_size
 from semgz.pipeline.survey import Profile, choose_lossy
 from semgz.pipeline.tracks import TrackPlan, plan_tracks
+from semgz.pipeline.workspace import Workspace
 
-_VALUES_PER_SEARCH = 30_000_000
-"""How much a search may encode beyond its first few rounds: short recordings can afford to land closer."""
 _LOSSLESS_DOUBT = 0.8
 """A few chunks' lossless size is trusted to this share of the whole's."""
 
@@ -65,9 +57,11 @@ class Encoder:
         if budget is not None and (lossless_fit := self._lossless_within(budget, writer.size(), profiles)):
             return lossless_fit
         exact_size = writer.size()
-        if self.coding.max_error:
-            self._add_bounded_tracks(writer, profiles, self.coding.max_error)
-        elif not self._add_searched_tracks(writer, profiles, budget):
+        with scratch_file(self.scratch) as spool:
+            workspace = Workspace(self.samples, self.channels, spool, self.threads, self.progress)
+            tracks = LossyTracks(workspace, self.coding, writer, profiles)
+            met = tracks.add(budget)
+        if not met:
             if self.coding.codec is None:
                 return self._with_exact_tracks(frozenset())
             reached = max(loss.prd for loss in writer.losses.values())
@@ -75,17 +69,18 @@ class Encoder:
                 f"{self.coding.codec} cannot reach a PRD of {self.coding.prd:g}%; "
                 f"ask for {reached * 1.05:.2g}% or more, or leave out `codec=`"
             )
-        if budget is None:
-            return self._lossless_within(writer.size(), exact_size, profiles) or writer
-        if writer.size() > budget:
+        if budget is None and (lossless_fit := self._lossless_instead(writer, exact_size, profiles)):
+            return lossless_fit
+        if budget is not None and writer.size() > budget:
             raise self._size_error(writer.size(), f"even with all detail lost, of which {exact_size:,} must stay exact")
+        self.warnings += tracks.warnings
         return writer
 
     def _choose_lossy(self, exact: set[int], allowed: set[int]) -> dict[int, Profile]:
         """Return the channels that may lose precision, and relabel those whose values show them to be no signal."""
         self.progress("measuring", 0, 0)
         self.channels, chosen = choose_lossy(self.samples, self.channels, exact, allowed)
-        if not self.coding.max_error and (
+        if (self.coding.prd or self.coding.cf) and (
             spiked := [self.channels[i] for i in chosen if chosen[i].is_ruled_by_extremes()]
         ):
             self.warnings.append(
@@ -123,7 +118,14 @@ class Encoder:
             writer.add_chunk(number, chunk)
         return writer
 
-    def _lossless_within(self, size: int, exact_size: int, profiles: dict[int, Profile]) -> ArchiveWriter | None:
+    def _lossless_instead(
+        self, lossy: ArchiveWriter, exact_size: int, profiles: dict[int, Profile]
+    ) -> ArchiveWriter | None:
+        """Return the lossless archive if no codec was named, and it is no larger or `lossy` has lost nothing."""
+        lost = any(loss.max_error for loss in lossy.losses.values())
+        return self._lossless_within(lossy.size() if lost else math.inf, exact_size, profiles)
+
+    def _lossless_within(self, size: float, exact_size: int, profiles: dict[int, Profile]) -> ArchiveWriter | None:
         """Return the lossless archive if no codec was named and it fits in `size`. A few chunks are tried first."""
         if self.coding.codec is not None:
             return None
@@ -141,50 +143,3 @@ class Encoder:
             return None
         self.warnings.append("lossless packing already meets the target, so nothing was lost")
         return lossless
-
-    def _add_bounded_tracks(self, writer: ArchiveWriter, profiles: dict[int, Profile], bound: float) -> None:
-        """Add the lossy channels with no sample's error above `bound`, which takes one pass."""
-
-        def encode(job: tuple[TrackPlan, list[Array]]) -> Attempt:
-            return LossyBlock([self.channels[i] for i in job[0].channels], job[1], self.coding).stay_within(bound)
-
-        plans = plan_tracks(self.channels, list(profiles), self.coding.codec_name, self.coding.chunk)
-        attempts = ordered_map(encode, self._load(plans, "coding"), self.threads)
-        for plan in plans:
-            number, errors = writer.add_track(plan.channels), []
-            for _, attempt in zip(plan.spans, attempts, strict=False):
-                writer.add_chunk(number, attempt.chunk)
-                errors.append((attempt.squared_errors, attempt.largest_errors))
-            writer.losses |= _losses(plan, profiles, errors)
-
-    def _add_searched_tracks(self, writer: ArchiveWriter, profiles: dict[int, Profile], budget: int | None) -> bool:
-        """Add the lossy channels under rate control, and say whether a PRD was met. The caller checks a size."""
-        plans = plan_tracks(self.channels, list(profiles), self.coding.codec_name, self.coding.chunk)
-        tracks = [LossyTrack(plan, [profiles[index] for index in plan.channels]) for plan in plans]
-        values = sum(profile.count for profile in profiles.values())
-        most_rounds = min(max(_VALUES_PER_SEARCH // values, 8), CODECS[self.coding.codec_name].most_rounds)
-        numbers = [writer.add_track(plan.channels) for plan in plans]
-        with scratch_file(self.scratch) as spool:
-            rounds, met = Rounds(self.samples, self.coding, spool, self.threads, self.progress), True
-
-            def overhead() -> int:
-                return writer.size([result.attempt.chunk for track in tracks for result in track.results.values()])
-
-            if budget is None:
-                met = meet_prd(rounds, tracks, self.coding.target["prd"], most_rounds)
-            else:
-                meet_size(rounds, tracks, budget, overhead, most_rounds)
-            for number, track in zip(numbers, tracks, strict=True):
-                for chunk in rounds.chunks(track):
-                    writer.add_chunk(number, chunk)
-                attempts = [result.attempt for result in track.results.values()]
-                writer.losses |= _losses(track.plan, profiles, [(a.squared_errors, a.largest_errors) for a in attempts])
-        return met
-
-
-def _losses(plan: TrackPlan, profiles: dict[int, Profile], errors: list[tuple[Array, Array]]) -> dict[int, Loss]:
-    squared, largest = np.sum(errors, axis=0)[0], np.max(errors, axis=0)[1]
-    return {
-        index: Loss(100 * math.sqrt(squared[place] / profiles[index].energy), float(largest[place]))
-        for place, index in enumerate(plan.channels)
-    }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,17 @@ _MOST_PATCHED = 0.02
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """What one channel's codes decode to."""
+
+    grid: Grid
+    column: Array
+    """The raw values."""
+    errors: Array
+    """In the channel's unit; 0 at gaps."""
+
+
+@dataclass(frozen=True)
 class Attempt:
     """One encoding of a chunk, and the errors that it decodes with."""
 
@@ -34,6 +45,18 @@ class Attempt:
     squared_errors: Array
     largest_errors: Array
     """Both for each channel, in its own unit."""
+    columns: Sequence[Array] = ()
+    """The raw values that it decodes to."""
+    aims: Array = field(default_factory=lambda: np.zeros(0))
+    """What rate control asked of each channel, if it made this attempt."""
+
+    @classmethod
+    def of(cls, chunk: Chunk, outcomes: Sequence[Outcome]) -> Attempt:
+        """Return the attempt that a chunk makes once it has its channels' final grids."""
+        squared = np.array([np.einsum("i,i", each.errors, each.errors) for each in outcomes])
+        largest = np.array([max(each.errors.max(), -each.errors.min()) for each in outcomes])
+        chunk = replace(chunk, grids=write_grids([each.grid for each in outcomes]))
+        return cls(chunk, squared, largest, [each.column for each in outcomes])
 
 
 class LossyBlock:
@@ -42,32 +65,36 @@ class LossyBlock:
     def __init__(self, channels: Sequence[Channel], columns: Sequence[Array], coding: Coding) -> None:
         self._channels, self._coding = channels, coding
         self._columns = [native(column) for column in columns]
-        self._gaps = [_gaps(channel, column) for channel, column in zip(channels, self._columns, strict=True)]
+        self._gaps = [gaps_in(channel, column) for channel, column in zip(channels, self._columns, strict=True)]
         self._spans = [Span.of(column, gaps) for column, gaps in zip(self._columns, self._gaps, strict=True)]
         self._gains = np.array([abs(channel.gain) for channel in channels])
 
     def aim_at(self, errors: Array, memo: dict[str, Any]) -> Attempt:
         """Encode with about these RMS errors, in each channel's own unit."""
         errors = errors / self._gains
+        unbounded = np.full(len(errors), np.inf)
         if not CODECS[self._coding.codec_name].lossless:
-            return self._measure(*self._through_codec(errors, None, memo))
+            return self._finish(*self._through_codec(errors, None, memo), unbounded)
         gridded = [span.on_steps(error * _STEP_PER_RMS) for span, error in zip(self._spans, errors, strict=True)]
-        return self._measure(encode_codes(gridded), gridded)
+        return self._finish(encode_codes(gridded), gridded, unbounded)
 
-    def stay_within(self, bound: float) -> Attempt:
-        """Encode with no error above `bound`. Whatever rounding leaves outside it is patched."""
-        steps = np.array([span.step_within(bound / gain) for span, gain in zip(self._spans, self._gains, strict=True)])
+    def stay_within(self, bounds: Array) -> Attempt:
+        """Encode with no error above each channel's bound. Whatever rounding leaves outside it is patched."""
+        steps = np.array(
+            [span.step_within(bound) for span, bound in zip(self._spans, bounds / self._gains, strict=True)]
+        )
         if CODECS[self._coding.codec_name].lossless:
-            gridded = [self._coarse_or_exact(index, step, bound) for index, step in enumerate(steps)]
-            return self._measure(encode_codes(gridded), gridded)
-        chunk, gridded = self._through_codec(bound / self._gains * _RMS_PER_BOUND, steps, {})
-        gridded = [(codes, self._patched(index, codes, grid, bound)) for index, (codes, grid) in enumerate(gridded)]
-        return self._measure(replace(chunk, grids=write_grids([grid for _, grid in gridded])), gridded)
+            gridded = [self._coarse_or_exact(index, step, bounds[index]) for index, step in enumerate(steps)]
+            return self._finish(encode_codes(gridded), gridded, bounds)
+        return self._finish(*self._through_codec(bounds / self._gains * _RMS_PER_BOUND, steps, {}), bounds)
 
     def _through_codec(
         self, errors: Array, bounding_steps: Array | None, memo: dict[str, Any]
     ) -> tuple[Chunk, list[tuple[Array, Grid]]]:
-        """Run a lossy codec, with a residual layer where it falls short. Returns the chunk, and what it decodes to."""
+        """Run a lossy codec, with a residual layer where it falls short.
+
+        Returns the chunk without its grids, and each channel's decoded codes and grid.
+        """
         rows, grids = zip(*(span.on_steps(span.finest_step) for span in self._spans), strict=True)
         codes, units = np.stack(rows), np.array([span.finest_step for span in self._spans])
         with np.errstate(over="ignore"):
@@ -81,9 +108,7 @@ class LossyBlock:
             residual, decoded = encode_residual(codes, decoded, odd_steps)
         elif coded.exhausted or errors.min() < _AS_GOOD_AS_EXACT:
             residual, decoded = encode_residual(codes, decoded, errors * _STEP_PER_RMS)
-        chunk = Chunk(
-            self._coding.codec_name, codes.shape[1], write_grids(grids), coded.bitstream, residual, coded.side
-        )
+        chunk = Chunk(self._coding.codec_name, codes.shape[1], b"", coded.bitstream, residual, coded.side)
         return chunk, list(zip(decoded, grids, strict=True))
 
     def _coarse_or_exact(self, index: int, step: float, bound: float) -> tuple[Array, Grid]:
@@ -92,29 +117,35 @@ class LossyBlock:
         if step <= self._spans[index].finest_step and not exact[1].remainders:
             return exact
         codes, grid = self._spans[index].on_steps(step)
-        grid = self._patched(index, codes, grid, bound)
+        grid = self._patched(index, codes, grid, bound).grid
         added = len(grid.patches.positions) - self._gaps[index].sum()
         no_finer = np.ptp(exact[0]) <= np.ptp(codes) and not exact[1].remainders and exact[1].corrections is None
         return exact if no_finer or added > _MOST_PATCHED * len(codes) else (codes, grid)
 
-    def _patched(self, index: int, codes: Array, grid: Grid, bound: float) -> Grid:
-        """Return the grid with an exact patch for each gap, and for each sample that is outside the bound."""
-        outside = self._errors(index, codes, grid) > bound
-        return replace(grid, patches=Patches.of(self._columns[index], outside | self._gaps[index]))
-
-    def _errors(self, index: int, codes: Array, grid: Grid) -> Array:
+    def _patched(self, index: int, codes: Array, grid: Grid, bound: float) -> Outcome:
         channel, column = self._channels[index], self._columns[index]
-        with np.errstate(invalid="ignore"):
-            errors = np.abs(physical(channel, grid.values(codes, column.dtype)) - physical(channel, column))
-        errors[self._gaps[index]] = 0
-        return errors
+        return patch_outside(channel, column, self._gaps[index], codes, grid, bound)
 
-    def _measure(self, chunk: Chunk, gridded: Sequence[tuple[Array, Grid]]) -> Attempt:
-        each = (self._errors(index, codes, grid) for index, (codes, grid) in enumerate(gridded))
-        squared, largest = np.transpose([((errors * errors).sum(), errors.max()) for errors in each])
-        return Attempt(chunk, squared, largest)
+    def _finish(self, chunk: Chunk, gridded: Sequence[tuple[Array, Grid]], bounds: Array) -> Attempt:
+        """Return the chunk with any sample outside its channel's bound patched, and the errors that it then has."""
+        return Attempt.of(chunk, [self._patched(index, *pair, bounds[index]) for index, pair in enumerate(gridded)])
 
 
-def _gaps(channel: Channel, column: Array) -> Array:
+def patch_outside(channel: Channel, column: Array, gaps: Array, codes: Array, grid: Grid, bound: float) -> Outcome:
+    """Decode `codes`, with a patch for each sample that is off by more than `bound` or lands on the marker of a gap."""
+    decoded = grid.values(codes, column.dtype)
+    with np.errstate(invalid="ignore"):
+        errors = physical(channel, decoded)
+        errors -= physical(channel, column)
+    errors[gaps] = 0
+    if (bound < np.inf or channel.missing is not None) and (outside := ~(np.abs(errors) <= bound)).any():
+        errors[outside], decoded[outside] = 0, column[outside]
+        outside[grid.patches.positions] = True
+        grid = replace(grid, patches=Patches.of(column, outside))
+    return Outcome(grid, decoded, errors)
+
+
+def gaps_in(channel: Channel, column: Array) -> Array:
+    """Mark the samples that hold no number, and so stay exact."""
     gaps = ~np.isfinite(column)
     return gaps if channel.missing is None else gaps | (column == channel.missing)

@@ -11,6 +11,8 @@ from semgz.base.errors import UsageError
 from semgz.codecs import CODECS, LAYOUTS
 from semgz.model.channels import Selection
 
+LOCAL_CODEC = "shaped"
+"""The one codec that can bound every second."""
 _SHORTEST_CHUNK = 64
 
 
@@ -39,6 +41,8 @@ class Coding:
             raise UsageError("give only one of `local_prd=`, `prd=`, `cf=` and `max_error=`")
         if self.codec is not None and self.codec not in CODECS:
             raise UsageError(f"there is no codec {self.codec!r}; choose from {', '.join(CODECS)}")
+        if self.local_prd and self.codec_name != LOCAL_CODEC:
+            raise UsageError(f"{self.codec} cannot bound every second; leave out `codec=`, or give another bound")
         if not self.target and not CODECS[self.codec_name].lossless:
             raise UsageError(f"{self.codec} is a lossy codec; give `prd=`, `cf=` or `max_error=` above 0")
         if self.layout is not None and self.layout not in LAYOUTS:
@@ -59,7 +63,8 @@ class Coding:
 
     @property
     def codec_name(self) -> str:
-        return self.codec or ("transform" if self.prd or self.local_prd or self.cf else "predictive")
+        usual = LOCAL_CODEC if self.local_prd else "transform" if self.prd or self.cf else "predictive"
+        return self.codec or usual
 
 
 def _listed(names: Any) -> list[Any]:

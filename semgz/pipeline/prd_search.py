@@ -21,7 +21,8 @@ import numpy as np
 
 from semgz.model.channels import Array
 from semgz.pipeline.damping import LARGEST_CHANGE, RESCUE_ROUNDS, Damper
-from semgz.pipeline.rounds import TELLING_CHANGE, LossyTrack, Rounds, SpooledAttempt
+from semgz.pipeline.rounds import TELLING_CHANGE, LossyTrack, Rounds
+from semgz.pipeline.workspace import SpooledAttempt
 
 _SAFETY = 1e-9
 """Keeps the bound under any order of summing the same squares."""
@@ -57,6 +58,17 @@ def meet_prd(rounds: Rounds, tracks: Sequence[LossyTrack], prd: float, most_roun
     for _ in range(most_rounds - 1):
         rounds.adjust([(search.track, search.step()) for search in unfinished])
         unfinished = [search for search in unfinished if not search.take_stock()]
+    return _retreat(rounds, searches, unfinished)
+
+
+def regain_prd(rounds: Rounds, tracks: Sequence[LossyTrack], prd: float) -> bool:
+    """Bring tracks that were changed back within `prd`, by tightening alone, and say whether that worked."""
+    searches = [_Search(track, prd) for track in tracks]
+    return _retreat(rounds, searches, [search for search in searches if not search.take_stock()])
+
+
+def _retreat(rounds: Rounds, searches: Sequence[_Search], unfinished: Sequence[_Search]) -> bool:
+    """Tighten the `unfinished` searches until they meet the bound, and leave all in their best states."""
     for times in range(RESCUE_ROUNDS):
         unfinished = [search for search in unfinished if search.worth_retreating()]
         rounds.adjust([(search.track, search.retreat(times)) for search in unfinished])

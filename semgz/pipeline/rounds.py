@@ -6,22 +6,20 @@ recording costs little more than one pass and its error stays even.
 
 from __future__ import annotations
 
-import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from semgz.base.progress import Progress
 from semgz.base.threads import ordered_map
-from semgz.container.schema import Chunk
-from semgz.model.channels import Array, Samples
+from semgz.model.channels import Array
 from semgz.pipeline.lossy_chunks import Attempt, LossyBlock
 from semgz.pipeline.options import Coding
 from semgz.pipeline.survey import Profile
 from semgz.pipeline.tracks import TrackPlan
+from semgz.pipeline.workspace import SpooledAttempt, Workspace
 
 _LARGEST_UNEVENNESS = 0.05
 _PILOT_FROM = 6
@@ -41,20 +39,6 @@ _GOLDEN_SHARE = 0.618
 """Stepping round a track by this share of it comes back to the same chunk as late as can be."""
 
 
-@dataclass(frozen=True)
-class SpooledAttempt:
-    """One chunk's latest attempt, with the chunk's bytes moved to the scratch file."""
-
-    aims: Array
-    attempt: Attempt
-    offset: int
-    sizes: tuple[int, int, int]
-
-    @property
-    def size(self) -> int:
-        return sum(self.sizes)
-
-
 @dataclass
 class LossyTrack:
     """A track under rate control: each chunk's latest attempt, and how its errors answer to its aims."""
@@ -63,6 +47,8 @@ class LossyTrack:
     profiles: list[Profile]
     results: dict[int, SpooledAttempt] = field(default_factory=dict)
     """By the chunk's place in the track."""
+    limits: dict[int, Array] = field(default_factory=dict)
+    """The highest aims that some chunks may have."""
 
     def __post_init__(self) -> None:
         self.energies = np.array([profile.energy for profile in self.profiles])
@@ -90,12 +76,18 @@ class LossyTrack:
 
 
 class Rounds:
-    """Encodes chunks at given aims. An *aim* is the RMS error asked of the codec, for one channel of one chunk."""
+    """Encodes chunks at given aims.
 
-    def __init__(self, samples: Samples, coding: Coding, spool: BinaryIO, threads: int, progress: Progress) -> None:
-        self._samples, self._coding, self._spool = samples, coding, spool
-        self._threads, self._progress = threads, progress
+    An *aim* is the RMS error asked of the codec, for one channel of one chunk; under `max_error`, the largest error.
+    """
+
+    def __init__(self, workspace: Workspace, coding: Coding) -> None:
+        self._workspace, self._coding = workspace, coding
         self._passes = 0
+
+    def encode_whole(self, tracks: Sequence[LossyTrack], aim: float) -> None:
+        """Encode every chunk, with one aim for all channels."""
+        self._run([(t, place, np.full(len(t.profiles), aim)) for t in tracks for place in range(len(t.plan.spans))])
 
     def begin(self, tracks: Sequence[LossyTrack], share: float) -> int:
         """Encode a short track, or a pilot of a few chunks of a long one, aiming at a share of each deviation.
@@ -114,7 +106,7 @@ class Rounds:
         """Encode the chunks that the pilot left out, at its aims."""
         jobs = []
         for track in tracks:
-            aims = np.mean([result.aims for result in track.results.values()], axis=0)
+            aims = np.mean([result.attempt.aims for result in track.results.values()], axis=0)
             jobs += [(track, place, aims) for place in range(len(track.plan.spans)) if place not in track.results]
         self._run(jobs)
 
@@ -127,7 +119,7 @@ class Rounds:
             reach = np.maximum(np.abs(change), 2 * _LARGEST_UNEVENNESS)
             factors = np.exp(np.clip(change / np.maximum(shares, 1e-9), -reach, reach))
             for place in places:
-                shares = track.results[place].aims * factors / track.deviations
+                shares = track.results[place].attempt.aims * factors / track.deviations
                 coarsest = min(_COARSEST, _WIDEST_SPREAD * float(np.median(shares)))
                 jobs.append((track, place, np.minimum(shares, coarsest) * track.deviations))
         self._run(jobs)
@@ -136,11 +128,12 @@ class Rounds:
             seen = (track.log_ratios() - old)[telling] / change[telling]
             track.slopes[telling] = np.sqrt(track.slopes[telling] * np.clip(seen, *_SLOPE_LIMITS))
 
-    def chunks(self, track: LossyTrack) -> Iterator[Chunk]:
-        for _, result in sorted(track.results.items()):
-            self._spool.seek(result.offset)
-            grids, bitstream, residual = map(self._spool.read, result.sizes)
-            yield replace(result.attempt.chunk, grids=grids, bitstream=bitstream, residual=residual)
+    def limit(self, track: LossyTrack, factors: Mapping[int, Array]) -> None:
+        """Encode some chunks again with their aims times `factors`. An aim that this lowers may never rise again."""
+        jobs = [(track, place, track.results[place].attempt.aims * row) for place, row in sorted(factors.items())]
+        for _, place, aims in jobs:
+            track.limits[place] = np.where(factors[place] < 1, aims, track.limits.get(place, np.inf))
+        self._run(jobs)
 
     def _next_places(self, track: LossyTrack, change: float) -> list[int]:
         """Choose the chunks to encode again: enough to carry the change, spread over the track, others each time."""
@@ -153,19 +146,16 @@ class Rounds:
     def _run(self, jobs: list[tuple[LossyTrack, int, Array]]) -> None:
         def encode(job: tuple[LossyTrack, int, Array, list[Array]]) -> Attempt:
             track, place, aims, columns = job
-            channels = [self._samples.channels[index] for index in track.plan.channels]
-            return LossyBlock(channels, columns, self._coding).aim_at(aims, track.memos[place])
+            block = LossyBlock(workspace.channels_of(track.plan), columns, self._coding)
+            aims = np.minimum(aims, track.limits.get(place, np.inf))
+            attempt = block.stay_within(aims) if self._coding.max_error else block.aim_at(aims, track.memos[place])
+            return replace(attempt, aims=aims)
 
         self._passes += bool(jobs)
-        stage = f"coding, pass {self._passes}"
-        self._progress(stage, 0, len(jobs))
-        loaded = ((*job, self._samples.columns(job[0].plan.channels, *job[0].plan.spans[job[1]])) for job in jobs)
-        for done, attempt in enumerate(ordered_map(encode, loaded, self._threads)):
-            (track, place, aims), chunk = jobs[done], attempt.chunk
-            offset = self._spool.seek(0, io.SEEK_END)
-            self._spool.write(chunk.payload)
-            bare = replace(attempt, chunk=replace(chunk, grids=b"", bitstream=b"", residual=b""))
-            track.results[place] = SpooledAttempt(
-                aims, bare, offset, (len(chunk.grids), len(chunk.bitstream), len(chunk.residual))
-            )
-            self._progress(stage, done + 1, len(jobs))
+        workspace, stage = self._workspace, f"coding, pass {self._passes}"
+        workspace.progress(stage, 0, len(jobs))
+        loaded = ((*job, workspace.samples.columns(job[0].plan.channels, *job[0].plan.spans[job[1]])) for job in jobs)
+        for done, attempt in enumerate(ordered_map(encode, loaded, workspace.threads)):
+            track, place, _ = jobs[done]
+            track.results[place] = workspace.keep(attempt)
+            workspace.progress(stage, done + 1, len(jobs))

@@ -35,8 +35,10 @@ def meet_size(
 ) -> None:
     """Fill `budget` bytes. The result is larger only if it is the least that the codec can reach.
 
-    `overhead` gives the size of the file without the payloads of the chunks tried so far.
+    `overhead` gives the size of the file without the payloads of the chunks tried so far. Tracks that are encoded
+    already are only shifted, since evening them would undo their limits.
     """
+    is_new = not any(track.results for track in tracks)
     count = sum(profile.count for track in tracks for profile in track.profiles)
     fixed = overhead()
     bits = max(8 * (budget - fixed) / count, 0.01)
@@ -64,13 +66,13 @@ def meet_size(
         if abs(shift) > TELLING_CHANGE:
             slope = math.sqrt(slope * np.clip(math.log(before / size()) / shift, *_SLOPE_LIMITS))
 
-    for _ in range(rounds.begin(tracks, min(_ERROR_AT_NO_BITS * 2**-bits, 1.0))):
+    for _ in range(rounds.begin(tracks, min(_ERROR_AT_NO_BITS * 2**-bits, 1.0)) if is_new else 0):
         step(even=True)
     rounds.complete(tracks)
     best, best_merit = None, (False, -math.inf)
     for done in range(most_rounds + RESCUE_ROUNDS):
         fixed = overhead()
-        fill, spread = (fixed + size()) / budget, unevenness()
+        fill, spread = (fixed + size()) / budget, unevenness() if is_new else 0
         merit = (fill >= _SIZE_ALLOWED, fill - _UNEVENNESS_PENALTY * spread * (fill >= _SIZE_ALLOWED))
         if fixed + size() <= budget and merit > best_merit:
             best, best_merit = [dict(track.results) for track in tracks], merit

@@ -17,7 +17,7 @@ from semgz.container.reader import ArchiveReader
 from semgz.model.channels import Channel, Details, Samples, Selection, find_channels
 from semgz.model.excerpt import Excerpt
 from semgz.model.timeline import Timeline
-from semgz.operations.round_trip import open_counterpart
+from semgz.operations.counterparts import open_counterpart
 from semgz.pipeline.decode import Forwards
 from semgz.plotting import drawing, panels
 from semgz.plotting.figures import check_plot_path, plain_text, save_figure

@@ -119,7 +119,7 @@ def summarise(decoded: Samples, source: Samples | None, firsts: Sequence[int]) -
             channel,
             first,
             {role: Trace(Envelope(channel.n_samples), Spectrum(channel.n_samples, channel.rate)) for role in roles},
-            Meter(channel, spectra=False),
+            Meter(channel, spectra=False, band=False),
         )
         for channel, first in zip(decoded.channels, firsts, strict=True)
     ]

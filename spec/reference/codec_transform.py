@@ -23,9 +23,8 @@ class Band:
 class Header:
     """The fields of a bitstream."""
 
-    def __init__(self, data: bytes, C: int, n: int) -> None:
+    def __init__(self, fields: Fields, C: int, n: int) -> None:
         must(C <= 1024, "a transform chunk has more than 1,024 channels", "limit")
-        fields = Fields(data)
         self.frame = within(fields.uvarint(), 4, 11)
         self.N = N = 2**self.frame
         self.T = (n + 24 + N - 1) // N
@@ -47,7 +46,12 @@ class Header:
 
 
 def decode(data: bytes, C: int, n: int) -> Block:
-    header = Header(data, C, n)
+    header = Header(Fields(data), C, n)
+    return codes(header, spectra(header, C), n)
+
+
+def spectra(header: Header, C: int) -> Reals:
+    """The channels' spectra: the components, after the reflections."""
     Y = np.zeros((C, header.T, header.N))
     components = Components(header.T, header.N)
     for c, stream in header.streams.items():
@@ -55,13 +59,16 @@ def decode(data: bytes, C: int, n: int) -> Block:
         Y[c, :, :W] = components.decode(Rans(stream), W, header.start[c], header.shape[c])
     for band in header.bands:
         reflect(Y[:, :, band.bins.start : band.bins.stop], band.v)
+    return Y
 
-    codes = []
+
+def codes(header: Header, Y: Reals, n: int) -> Block:
+    rows = []
     for c, step in enumerate(header.step):
         x = unfold(dct4(Y[c], header.frame).reshape(-1), header.N)
         scale = (4096 + step % 4096) * 2.0 ** (step // 4096 - 28)
-        codes.append([round(clamp(v * scale + header.mean[c], -(2.0**26), 2.0**26)) for v in x[12 : n + 12].tolist()])
-    return codes
+        rows.append([round(clamp(v * scale + header.mean[c], -(2.0**26), 2.0**26)) for v in x[12 : n + 12].tolist()])
+    return rows
 
 
 # Tables

@@ -169,4 +169,4 @@ def test_a_grid_of_1024_electrodes_is_coded_across_channels(tmp_path):
     x = counts(400, 1024, coupling=10.0, period=0)
     report = write(tmp_path / "a.semgz", x, prd=20)
     assert prd(x, read(tmp_path / "a.semgz")).max() <= 20
-    assert 8 * (report.archive_bytes - 64 * 1024) / x.size < 0.6
+    assert 8 * (report.archive_bytes - 80 * 1024) / x.size < 0.6

@@ -104,7 +104,8 @@ def choose_bands(spectra: Array, plan: BandChoices | None) -> tuple[list[Band], 
     if plan is None:
         best: list[tuple[float, BandChoices]] = [(0.0, [])]
         for stop in range(1, len(cuts)):
-            costs = [_band_cost(*moments(start, stop)) for start in range(stop)]
+            covariances, counts = zip(*(moments(start, stop) for start in range(stop)), strict=True)
+            costs = _band_costs(np.array(covariances), np.array(counts)[:, None])
             best.append(
                 min((best[i][0] + bits, [*best[i][1], (i, stop, axes)]) for i, (bits, axes) in enumerate(costs))
             )
@@ -112,24 +113,29 @@ def choose_bands(spectra: Array, plan: BandChoices | None) -> tuple[list[Band], 
     return [Band(_EDGES[stop], _quantise_axes(*moments(start, stop), axes)) for start, stop, axes in plan], plan
 
 
-def _precisions(powers: Array, count: int) -> Array:
-    """The length of each axis as integers. Rounding leaks an axis's power into the weaker ones."""
+def _precisions(powers: Array, count: int | Array) -> Array:
+    """Return the length of each axis as integers. Rounding leaks an axis's power into the weaker ones."""
     inverse = 1 / (powers + _NOISE)
-    weaker = (np.cumsum(inverse[::-1])[::-1] - inverse)[:-1] / np.arange(len(powers) - 1, 0, -1)
-    ratio = powers[:-1] * weaker
+    weaker = (_sums_to_the_end(inverse) - inverse)[..., :-1] / np.arange(powers.shape[-1] - 1, 0, -1)
+    ratio = powers[..., :-1] * weaker
     return np.clip(np.sqrt(count / 8 * np.maximum(ratio - 2 + 1 / np.maximum(ratio, 1), 0.02)), 2, VECTOR_LIMIT / 4)
 
 
-def _band_cost(covariance: Array, count: int) -> tuple[float, int]:
-    """The bits that a band takes with its best number of axes, and that number."""
-    powers = np.maximum(np.linalg.eigvalsh(covariance)[::-1], 0)
-    left = np.arange(len(powers), 0, -1)
+def _sums_to_the_end(values: Array) -> Array:
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _band_costs(covariances: Array, counts: Array) -> list[tuple[float, int]]:
+    """Return, for each of some bands, the bits that it takes with its best number of axes, and that number."""
+    powers = np.maximum(np.linalg.eigvalsh(covariances)[:, ::-1], 0)
+    left = np.arange(powers.shape[1], 0, -1)
     rates = 0.5 * np.log2(1 + powers / _NOISE)
-    rest = 0.5 * left * np.log2(1 + np.cumsum(powers[::-1])[::-1] / left / _NOISE)
-    rest[0] = 0.5 * np.log2(1 + np.maximum(covariance.diagonal(), 0) / _NOISE).sum()
-    side = left[:-1] * (0.5 * np.log2(1 + 17 * _precisions(powers, count) ** 2 / left[:-1]) + 0.9) + 8
-    bits = count * (np.cumsum(rates) - rates + rest) + np.append(0, np.cumsum(side))
-    return float(bits.min()) + 16, int(bits.argmin())
+    rest = 0.5 * left * np.log2(1 + _sums_to_the_end(powers) / left / _NOISE)
+    rest[:, 0] = 0.5 * np.log2(1 + np.maximum(covariances.diagonal(0, 1, 2), 0) / _NOISE).sum(axis=1)
+    side = left[:-1] * (0.5 * np.log2(1 + 17 * _precisions(powers, counts) ** 2 / left[:-1]) + 0.9) + 8
+    bits = counts * (np.cumsum(rates, axis=1) - rates + rest)
+    bits[:, 1:] += np.cumsum(side, axis=1)
+    return list(zip((bits.min(axis=1) + 16).tolist(), bits.argmin(axis=1).tolist(), strict=True))
 
 
 def _quantise_axes(covariance: Array, count: int, axes: int) -> list[Array]:

@@ -1,0 +1,89 @@
+"""Meeting `local_prd=` on a whole track.
+
+Each chunk meets the bound alone (`local_chunks.py`), with a little room left at its seams. The track is then audited
+whole. Where a second is still over the bound, the chunks around it are encoded again more strictly, and at last
+exactly, so the search always ends.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from semgz.base.threads import ordered_map
+from semgz.model.channels import Array
+from semgz.pipeline.audit import ChannelAudit, audit_track, chunks_of_seconds
+from semgz.pipeline.local_channels import LocalChannel, Stretch
+from semgz.pipeline.local_chunks import LocalBlock
+from semgz.pipeline.lossy_chunks import Attempt
+from semgz.pipeline.tracks import TrackPlan
+from semgz.pipeline.workspace import SpooledAttempt, Workspace
+
+_TIGHTENINGS = 4
+"""Audits after which a second that is still over the bound becomes exact, with its neighbours."""
+_EXTRA_TIGHTENING = 0.6
+"""Of the allowances around such a second, beyond what it missed by, at each audit."""
+
+
+class LocalSearch:
+    """`means` are those of the track's channels, and `bound` is in percent."""
+
+    def __init__(self, workspace: Workspace, plan: TrackPlan, means: Sequence[float], bound: float) -> None:
+        self._workspace, self._plan, self._means, self._bound = workspace, plan, means, bound
+        self._channels = workspace.channels_of(plan)
+        self._strictness: list[dict[int, float]] = [{} for _ in plan.channels]
+        """For each channel, what some seconds' allowances are multiplied by."""
+        self._memo: dict[str, Any] = {}
+        self._results: dict[int, SpooledAttempt] = {}
+
+    def run(self) -> tuple[dict[int, SpooledAttempt], list[ChannelAudit]]:
+        """Return each chunk by its place, and the audit that they passed."""
+        middle = len(self._plan.spans) // 2
+        self._encode([middle], self._memo)  # It chooses the frame size for all.
+        places = [place for place in range(len(self._plan.spans)) if place != middle]
+        for done in count():
+            self._encode(places)
+            audits = audit_track(self._workspace, self._plan, self._results, self._bound)
+            if not (places := self._tighten(audits, done)):
+                break
+        return self._results, audits
+
+    def _tighten(self, audits: Sequence[ChannelAudit], done: int) -> list[int]:
+        """Tighten around each second that is over the bound, and return the places of the chunks to encode again."""
+        places: set[int] = set()
+        for audit, strictness in zip(audits, self._strictness, strict=True):
+            for second, figure in audit.over_bound.items():
+                factor = (self._bound / figure) ** 2 * _EXTRA_TIGHTENING ** (done + 1) * (done < _TIGHTENINGS)
+                strictness |= {near: factor * strictness.get(near, 1) for near in (second - 1, second, second + 1)}
+                places.update(chunks_of_seconds(self._plan, audit.meter.band.second, second - 1, second + 1))
+        return sorted(places)
+
+    def _encode(self, places: Sequence[int], memo: dict[str, Any] | None = None) -> None:
+        def encode(job: tuple[Stretch, list[Array]]) -> Attempt:
+            stretch, columns = job
+            channels = [
+                LocalChannel(
+                    channel,
+                    column,
+                    stretch,
+                    self._bound / 100,
+                    mean,
+                    np.array([strictness.get(second, 1) for second in stretch.seconds]),
+                )
+                for channel, column, mean, strictness in zip(
+                    self._channels, columns, self._means, self._strictness, strict=True
+                )
+            ]
+            return LocalBlock(
+                channels, stretch, self._channels[0].rate, dict(self._memo) if memo is None else memo
+            ).encode()
+
+        workspace = self._workspace
+        stretches = (Stretch.around(self._plan.spans[place], self._channels[0]) for place in places)
+        jobs = ((each, workspace.samples.columns(self._plan.channels, each.first, each.last)) for each in stretches)
+        for place, attempt in zip(places, ordered_map(encode, jobs, workspace.threads), strict=True):
+            self._results[place] = workspace.keep(attempt)
+            workspace.progress("coding", len(self._results), len(self._plan.spans))
