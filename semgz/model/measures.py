@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from semgz.base.public import public
-from semgz.model.band import BandMeter, Seconds
+from semgz.model.band import BandMeter
 from semgz.model.channels import Array, Channel
 
 _ENVELOPE_WINDOWS_PER_SECOND = 10
@@ -56,15 +56,10 @@ class Meter:
         self._largest = 0.0
         self._changes, self._seconds = np.zeros(4), np.zeros(4)
 
-    def add(self, source: Array, decoded: Array) -> list[Seconds]:
-        """Take values in the channel's unit, and return the seconds that they complete in the band.
-
-        A sample that is not finite in both is left out.
-        """
-        self._add_unfiltered(source, decoded)
-        return self._band.add(source, decoded) if self._band else []
-
-    def _add_unfiltered(self, source: Array, decoded: Array) -> None:
+    def add(self, source: Array, decoded: Array) -> None:
+        """Take the next values, in the channel's unit. A sample that is not finite in both is left out."""
+        if self._band:
+            self._band.add(source, decoded)
         valid = np.isfinite(source) & np.isfinite(decoded)
         x, y = (source, decoded) if valid.all() else (source[valid], decoded[valid])
         if not len(x):

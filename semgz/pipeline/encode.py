@@ -11,13 +11,14 @@ from semgz.base.errors import TargetError
 from semgz.base.progress import Progress
 from semgz.base.scratch import scratch_file
 from semgz.base.threads import ordered_map
+from semgz.container.schema import Chunk
 from semgz.container.writer import ArchiveWriter
 from semgz.model.channels import Array, Channel, Samples, find_channels, listed, raw_bytes
 from semgz.pipeline.chunks import LOSSLESS_CODEC, encode_exactly
 from semgz.pipeline.lossy_tracks import LossyTracks
 from semgz.pipeline.options import Coding
 from semgz.pipeline.survey import Profile, choose_lossy
-from semgz.pipeline.tracks import TrackPlan, plan_tracks
+from semgz.pipeline.tracks import TrackPlan, encode_in_pieces, plan_tracks
 from semgz.pipeline.workspace import Workspace
 
 _LOSSLESS_DOUBT = 0.8
@@ -113,9 +114,15 @@ class Encoder:
             self.channels, [i for i in range(len(self.channels)) if i not in lossy], LOSSLESS_CODEC, self.coding.chunk
         )
         numbers = [number for plan in plans for number in [writer.add_track(plan.channels)] * len(plan.spans)]
-        chunks = ordered_map(lambda job: encode_exactly(job[1]), self._load(plans, "coding"), self.threads)
-        for number, chunk in zip(numbers, chunks, strict=True):
-            writer.add_chunk(number, chunk)
+
+        def encode(job: tuple[TrackPlan, list[Array]]) -> list[Chunk]:
+            if lossy or self.coding.chunk:
+                return [encode_exactly(job[1])]
+            return encode_in_pieces(encode_exactly, job[1], self.channels, self.threads)
+
+        for number, pieces in zip(numbers, ordered_map(encode, self._load(plans, "coding"), self.threads), strict=True):
+            for chunk in pieces:
+                writer.add_chunk(number, chunk)
         return writer
 
     def _lossless_instead(

@@ -112,7 +112,7 @@ class LocalChannel:
         self.make_exact(self.exact)
 
     def make_exact(self, seconds: Array) -> None:
-        """Have more seconds decode exactly: by patches where they are flat or off the grid, and else by the residual."""
+        """Have more seconds decode exactly: by patches if they are flat or off the grid, and else by the residual."""
         self.exact, lengths = self.exact | seconds, np.diff(self._stretch.edges)
         self._by_residual = np.repeat(self.exact, lengths)
         if self.exact.any():
@@ -150,7 +150,7 @@ class LocalChannel:
         return portions
 
     def _grid_for(self, codes: Array) -> Grid:
-        """Return the grid for these codes. A converter's grid lists its levels, and keeps them in the source's range."""
+        """Return the grid for these codes. A converter's grid lists its levels, each within the source's range."""
         grid, known = self._grid, self._source_levels
         if known is None:
             return grid

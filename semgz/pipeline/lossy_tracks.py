@@ -82,7 +82,9 @@ class LossyTracks:
     def _overhead(self) -> int:
         """Return the size that the file would have without the payloads of the chunks tried so far."""
         self._writer.losses = dict.fromkeys(self._profiles, Loss(0, 0, 0, 0))  # Their columns take room too.
-        return self._writer.size([result.attempt.chunk for track in self._tracks for result in track.results.values()])
+        results = [result for track in self._tracks for result in track.results.values()]
+        payloads = sum(result.size for result in results)  # The spare copy and the parity grow with these.
+        return self._writer.size([result.attempt.chunk for result in results], payloads) - payloads
 
     def _store(
         self, number: int, track: LossyTrack, results: Mapping[int, SpooledAttempt], audits: Sequence[ChannelAudit]
