@@ -72,7 +72,7 @@ CodecName = Annotated[
     option(
         "--codec",
         "NAME",
-        "predictive, transform, dla, dsr, dea, rht, wdal, jpeg2000, h264, hevc, mmp1d or mmp2d.",
+        "predictive, transform, shaped, dla, dsr, dea, rht, wdal, jpeg2000, h264, hevc, mmp1d or mmp2d.",
         LOSS,
     ),
 ]

@@ -12,12 +12,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from . import codec_arranged, codec_predictive, codec_transform
+from . import codec_arranged, codec_predictive, codec_shaped, codec_transform
 from .entropy import Fields, unsqueeze
 from .grid import Grid
 from .notation import Block, Reals, Refused, clamp, must, within
 
-CODECS = {"predictive": codec_predictive.decode, "transform": codec_transform.decode}
+CODECS = {"predictive": codec_predictive.decode, "transform": codec_transform.decode, "shaped": codec_shaped.decode}
 CHECKED_BY_MANIFEST = ("channels", "chunks", "side_info", "column_permutations", "bit_allocations")
 WIDE_TYPES = ("i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8")
 DTYPES = ("|b1", "|i1", "|u1", *(order + kind for order in "<>" for kind in WIDE_TYPES))
