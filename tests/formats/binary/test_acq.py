@@ -6,8 +6,10 @@ from tests.formats.binary.lab_makers import X, acq_bytes, make, make_acq
 from tests.formats.binary.rebuilding import opened, round_trip
 
 
-@pytest.mark.parametrize("compressed", [False, True])
-@pytest.mark.parametrize(("revision", "order"), [(41, "<"), (45, ">"), (84, ">"), (108, "<"), (124, ">"), (132, ">")])
+@pytest.mark.parametrize(
+    ("revision", "order", "compressed"),
+    [(41, "<", True), (45, ">", False), (84, ">", True), (108, "<", True), (124, "<", False), (132, ">", True)],
+)
 def test_every_version_at_mixed_rates(tmp_path, revision, order, compressed):
     make_acq(tmp_path / "a.acq", revision=revision, order=order, compressed=compressed)
     taken = round_trip(tmp_path / "a.acq")

@@ -43,7 +43,9 @@ def test_any_range_reads_as_a_slice_of_the_whole(tmp_path, name):
                 np.testing.assert_array_equal(column, whole[index][start:stop])
 
 
-@pytest.mark.parametrize("name", [name for name in ALL_MAKERS if name not in ("level4.mat", "pair.set", "fixed.hea", "variable.hea")])
+@pytest.mark.parametrize(
+    "name", [name for name in ALL_MAKERS if name not in ("level4.mat", "pair.set", "fixed.hea", "variable.hea")]
+)
 def test_content_decides_the_format_whatever_the_name(tmp_path, name):
     path = make(tmp_path, name)
     format = take(path).format

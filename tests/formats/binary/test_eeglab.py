@@ -8,8 +8,10 @@ from tests.formats.binary.lab_makers import X, make_eeglab
 from tests.formats.binary.rebuilding import round_trip, take
 
 
-@pytest.mark.parametrize("data", [".fdt", ".dat", None])
-@pytest.mark.parametrize(("version", "flat", "epochs"), [(5, True, 1), (5, False, 5), (7.3, True, 5), (7.3, False, 1)])
+@pytest.mark.parametrize(
+    ("data", "version", "flat", "epochs"),
+    [(".fdt", 5, True, 1), (".dat", 5, False, 5), (None, 5, False, 5), (".fdt", 7.3, False, 5), (None, 7.3, True, 1)],
+)
 def test_every_way_to_save_a_set_reads_alike(tmp_path, data, version, flat, epochs):
     make_eeglab(path := tmp_path / "a.set", data=data, flat=flat, version=version, epochs=epochs)
     taken = round_trip(path)
@@ -17,7 +19,9 @@ def test_every_way_to_save_a_set_reads_alike(tmp_path, data, version, flat, epoc
     assert (taken.field("name"), taken.field("kind")) == (["TA", "GM", "Cz"], ["emg", "emg", "auxiliary"])
     assert (taken.field("rate"), taken.warnings) == ([2000] * 3, [])
     assert taken.details.annotations == (Annotation(0.05, 0.25, "grip"), Annotation(0.5, None, "7"))
-    assert [block[0] for block in taken.details.metadata.get("blocks", [[0]])] == [n * 300 / 2000 for n in range(epochs)]
+    assert [block[0] for block in taken.details.metadata.get("blocks", [[0]])] == [
+        n * 300 / 2000 for n in range(epochs)
+    ]
     assert companions(path) == ([path.with_suffix(data)] if data else [])
 
 

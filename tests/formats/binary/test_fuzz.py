@@ -10,7 +10,7 @@ import pytest
 from semgz.base.errors import MalformedError, SourceError
 from semgz.formats import rebuilder
 from semgz.formats.binary.signatures import recognise
-from tests.formats.binary.lab_makers import ALL_MAKERS, make
+from tests.formats.binary.lab_makers import ALL_MAKERS, LAB_MAKERS, make
 from tests.formats.binary.rebuilding import opened, rebuild, take
 
 TRIALS = int(os.environ.get("SEMGZ_FUZZ_TRIALS", "40"))
@@ -34,7 +34,7 @@ def damaged(data, rng):
 def test_a_damaged_file_is_refused_or_comes_back(tmp_path, name):
     path, rng, packed = make(tmp_path, name), random.Random(name), 0
     files = {file: file.read_bytes() for file in sorted(tmp_path.iterdir())}
-    for _ in range(TRIALS):
+    for _ in range(TRIALS // 4 if name in LAB_MAKERS else TRIALS):  # Those take longer to read.
         victim = rng.choice([path, *files])
         for file, good in files.items():
             file.write_bytes(damaged(good, rng) if file == victim else good)

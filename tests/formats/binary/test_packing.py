@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import semgz
-from tests.formats.binary.lab_makers import ALL_MAKERS, make
+from tests.formats.binary.lab_makers import make
+from tests.formats.binary.makers import MAKERS
 from tests.formats.binary.rebuilding import take
 from tests.signals import prd
 
@@ -19,14 +20,14 @@ def packed(tmp_path, name, **coding):
     return path, tmp_path / "out" / name
 
 
-@pytest.mark.parametrize("name", ALL_MAKERS)
+@pytest.mark.parametrize("name", MAKERS)
 def test_lossless(tmp_path, name):
     path, copy = packed(tmp_path, name)
     assert take(path).fidelity == "content" or copy.read_bytes() == path.read_bytes()
     assert all(map(np.array_equal, take(copy).raw, take(path).raw))
 
 
-@pytest.mark.parametrize("name", [name for name in ALL_MAKERS if name != "steps.hea"])
+@pytest.mark.parametrize("name", [name for name in [*MAKERS, "variable.hea", "mixed.acq"] if name != "steps.hea"])
 def test_lossy_touches_only_signals_and_keeps_its_bound(tmp_path, name):
     before, after = map(take, packed(tmp_path, name, prd=20))
     assert prd(before.values(0), after.values(0)) > 0

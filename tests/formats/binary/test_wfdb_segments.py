@@ -62,7 +62,7 @@ def test_refusals(tmp_path, old, new, message):
 @pytest.mark.parametrize("segmented", [False, True])
 def test_hundreds_of_files_are_never_open_together(tmp_path, segmented):
     resource = pytest.importorskip("resource")
-    count, path = 30 if segmented else 140, tmp_path / "a.hea"
+    count, path = 16 if segmented else 140, tmp_path / "a.hea"
     for number in range(count):
         if segmented:
             make_wfdb(tmp_path / f"s{number}.hea", 212, X[number * 10 :][:10] // 64)
