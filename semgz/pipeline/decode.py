@@ -10,7 +10,6 @@ import numpy as np
 
 from semgz.base.errors import ArchiveError, MalformedError
 from semgz.base.threads import ordered_map
-from semgz.codecs import CODECS
 from semgz.container.reader import ArchiveReader, Track
 from semgz.model.channels import Array, Channel
 
@@ -20,9 +19,9 @@ _CHUNKS_REMEMBERED = 4
 
 def chunk_columns(reader: ArchiveReader, index: int, wanted: Sequence[int] | None = None) -> list[Array]:
     """Return the raw values of a chunk's channels, or of those at the `wanted` places in its track."""
-    from semgz.pipeline.chunks import decode_chunk  # Loads numba, which opening an archive does not need.
+    from semgz.pipeline.chunks import can_decode, decode_chunk  # Loads numba, which opening does not need.
 
-    if reader.codec(index) not in (*CODECS, "arranged"):
+    if not can_decode(reader.codec(index)):
         raise reader.chunk_error("unknown-codec", index, f"uses the codec {reader.codec(index)!r}", "upgrade semgz")
     dtypes = [reader.channels[channel].dtype for channel in reader.chunk_span(index)[0]]
     every = range(len(dtypes))
