@@ -19,7 +19,7 @@ from semgz.model.channels import Array
 
 _SPARE_FROM = 253_000
 """Bytes of datasets, which with HDF5's own come to just under 256 kB."""
-_SPARE_SHARE = 0.004
+_SPARE_SHARE = 0.0045
 """Of the archive: the room that the spare copy may fill with more than it must hold."""
 _BYTES_TO_LIST_A_COPY = 24
 _UNKNOWN_BYTES = {"manifest": 128, "channels": 36, "chunks": 16}

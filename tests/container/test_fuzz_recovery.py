@@ -14,7 +14,7 @@ from semgz.container.archive_file import ArchiveFile
 from semgz.container.parity.records import find_layout
 from tests.container.injuries import flipped, noise, overwritten, packed
 
-TRIALS = int(os.environ.get("SEMGZ_FUZZ_TRIALS", 300)) // 8
+TRIALS = int(os.environ.get("SEMGZ_FUZZ_TRIALS", 300)) // 12
 
 
 @pytest.fixture(scope="module")

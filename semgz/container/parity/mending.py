@@ -141,7 +141,7 @@ class Mender:
 
 def _unflip(data: Array, crc: int) -> bool:
     """Flip the one bit of `data` that gives it the CRC, and say whether there was one."""
-    distance = _flip_distances().get(zlib.crc32(data) ^ crc)
+    distance = _flip_distances().get(zlib.crc32(data.data) ^ crc)
     if distance is None or distance >= 8 * len(data):
         return False
     data[-1 - distance // 8] ^= 0x80 >> distance % 8

@@ -65,7 +65,7 @@ def _multiply(matrix: Array, rows: Array) -> Array:
     padded[: len(matrix)] = matrix
     products = _PRODUCTS[padded].reshape(lanes, _LANE, len(rows), 256).transpose(0, 2, 3, 1)
     sums = np.zeros((lanes, width), np.uint64)
-    _add_products(sums, products.copy().view(np.uint64).reshape(lanes, len(rows), 256), np.require(rows, None, "CW"))
+    _add_products(sums, products.copy().view(np.uint64).reshape(lanes, len(rows), 256), np.ascontiguousarray(rows))
     return sums.view(np.uint8).reshape(lanes, width, _LANE).transpose(0, 2, 1).reshape(-1, width)[: len(matrix)]
 
 
