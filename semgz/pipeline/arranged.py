@@ -28,7 +28,9 @@ Decode: TypeAlias = Callable[[Chunk, Sequence[np.dtype[Any]]], list[Array]]
 _SHORT_CHUNK, _MANY_CHANNELS = 256, 8
 _TRIAL_VALUES, _TRIAL_SAMPLES = 1 << 15, 2048
 """The most that a longer chunk's trial takes: in all, and of each channel."""
+_WORTH_A_TRIAL = 4
 _CLOSE_TO_BEST = 1.3
+"""A form goes on from its trial if it is within this factor of the best there."""
 _SEARCHED_SAMPLES, _PATTERN, _PATTERNS = 1024, 12, 4
 _LINKS_GAIN, _JOINING_GAIN = (0.01, 256), (0.08, 1024)
 """The share and the bytes that a chunk must gain, since a reader of format 1.0 refuses this codec."""
@@ -57,7 +59,7 @@ def encode_smallest(columns: Sequence[Array], encode: Encode) -> Chunk:
     share, least = _LINKS_GAIN if links else _JOINING_GAIN
     limit = len(best.payload) - max(share * len(best.payload), least)
     length = max(min(_TRIAL_VALUES // len(columns), _TRIAL_SAMPLES), _SHORT_CHUNK)
-    if forms and limit > 0 and len(columns[0]) > 2 * length:
+    if forms and limit > 0 and len(columns[0]) > _WORTH_A_TRIAL * length:
         trial = [column[(len(column) - length) // 2 :][:length] for column in columns]
         to_beat = max((1 - share) * len(encode(trial).payload), limit * length / len(columns[0]))
         sizes = {form: len(_encode_arranged(trial, links, form, encode).payload) for form in forms}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -25,6 +26,12 @@ _MOST_OPEN = 8
 """Each open source holds files and some megabytes. Any more are closed, and opened again when they are needed."""
 _ALWAYS_LONG_ENOUGH = 64
 """A shorter table that is also under half as long as the longest is a list of subjects or settings."""
+_BARE_SUFFIXES = (".dat", ".bin", ".raw")
+_LISTS = re.compile(
+    r"(?:^|[/_])(?:channels|electrodes|events|participants|scans|sessions|subjects|demographics)\.(?:tsv|csv|json)$",
+    re.IGNORECASE,
+)
+"""Tables that describe a study, as BIDS names them. Beside a recording they are none, however long they are."""
 
 
 class Recording:
@@ -72,6 +79,8 @@ def find_recordings(
 ) -> list[Recording]:
     """Open the members that are recordings, in the wrapper's order. `what` names the kind of wrapper in messages."""
     workspace, spool = extraction.workspace, extraction.workspace.scratch()
+    if extraction.options.dtype:  # Any file would open as bare samples.
+        members = [member for member in members if member.path.suffix.lower() in _BARE_SUFFIXES] or members
     free, room = {member.path: member for member in members}, MAX_CHANNELS
     found: list[Recording] = []
     errors: list[SourceError] = []
@@ -106,6 +115,7 @@ def find_recordings(
         workspace.no_recording(f"is {what} that holds nothing that semgz reads")
     for fault in faults:
         workspace.warn(f"{fault} (it is kept as it is, but not read)")
+    found = [each for each in found if not _LISTS.search(each.label)] or found
     shortest = min(_ALWAYS_LONG_ENOUGH, max(recording.length for recording in found) // 2)
     return sorted((each for each in found if each.length >= shortest), key=lambda each: each.members[0].start)
 

@@ -71,7 +71,8 @@ def sheet(rows):
 
     def cell(column, number, value):
         attributes, content = value if isinstance(value, tuple) else ("", f"<v>{value!r}</v>")
-        return "" if value is None else f'<c r="{chr(65 + column)}{number}"{attributes}>{content}</c>'
+        letters = chr(64 + column // 26) * (column > 25) + chr(65 + column % 26)
+        return "" if value is None else f'<c r="{letters}{number}"{attributes}>{content}</c>'
 
     lines = (
         f'<row r="{number}">' + "".join(cell(column, number, value) for column, value in enumerate(row)) + "</row>"
@@ -140,7 +141,8 @@ def study():
         "study/s2/rec.dat": counts(300, 2, seed=2).astype("<i2").tobytes(),
         "study/s2/rec.hea": header,
         "study/photo.jpg": np.random.default_rng(0).bytes(200),
-        "study/subjects.csv": b"age,height\n31,1.82\n45,1.67\n28,1.75\n",
+        "study/people.csv": b"age,height\n31,1.82\n45,1.67\n28,1.75\n",
+        "study/s2/rec_electrodes.tsv": b"x\ty\n" + b"".join(b"%d\t%d\n" % divmod(n, 8) for n in range(64)),
         "study/s2/time.csv": table(500, 1),
     }
 

@@ -104,3 +104,9 @@ def test_a_changed_style_is_a_difference(tmp_path):
     first = book(tmp_path, rows)
     rows[9][1] = ' s="2"', f"<v>{rows[9][1]}</v>"
     assert [place for place, _ in differences(first, book(tmp_path, rows, "b.xlsx"))] == ["Sheet1, its cells"]
+
+
+def test_a_sheet_may_have_a_row_for_each_channel(tmp_path):
+    rows = [[inline(name), *row] for name, row in zip("ab", values(90).T.tolist(), strict=True)]
+    report = semgz.pack(book(tmp_path, rows), transpose=True, max_error=10)
+    assert [(channel.name, channel.n_samples) for channel in report.channels] == [("a", 90), ("b", 90)]

@@ -121,3 +121,9 @@ def test_members_that_share_their_bytes_are_refused(tmp_path):
     directory, end = data.index(b"PK\1\2"), data.index(b"PK\5\6")
     with pytest.raises(SourceError, match="overlap"):
         take(saved(tmp_path, "a.zip", data[:end] + data[directory:]))
+
+
+def test_a_sample_type_reaches_only_the_files_of_bare_samples(tmp_path):
+    files = {"a.dat": values().astype("<f4").tobytes(), "notes.txt": b"Words. " * 800}
+    report = semgz.pack(saved(tmp_path, "a.zip", zipped(files)), dtype="float32", columns=2)
+    np.testing.assert_array_equal(semgz.read(report.archive).read(), values())

@@ -22,7 +22,6 @@ _CELL_OR_VALUE = re.compile(rb"<" + PREFIX + rb"(?:c(?![\w:])([^<>]*)|([vt])(?:\
 _COLUMN = re.compile(r"[A-Z]{1,3}")
 _BREAKS_A_TABLE = re.compile(r'[\x00-\x1f"]|_x00[01][0-9A-F]_')
 _LOOKS_NUMERIC = re.compile(r"[-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?")
-_RUN_BYTES = 1 << 20
 _LAYOUT_BYTES = 8 << 20
 """Of the shapes whose layouts are remembered."""
 
@@ -60,7 +59,7 @@ class Splitter:
 
     def split(self, path: Path, write_line: Callable[[bytes], None]) -> Iterator[Run]:
         """Yield the template's runs, while the table goes to `write_line`. It has a line for each row of a run."""
-        run, run_layout = None, None
+        run: Run | None = None
         for row in pieces_ending_with(path, _ROW_END):
             if VALUE in row or ROW_NUMBER in row:
                 raise MalformedError("it is not XML in UTF-8")
@@ -70,10 +69,9 @@ class Splitter:
             shape = tags.replace(b'%d"' % number, ROW_NUMBER + b'"') if found else tags
             layout = self._layout(shape, tags, number)
             write_line(self._line(layout, values))
-            follows = run and layout == run_layout and (shape, number) == (run.shape, run.first_number + run.count)
-            if run is None or not follows or len(run.literals) > _RUN_BYTES:
+            if run is None or not run.takes(number, shape, layout.sources):
                 yield from [run] if run else ()
-                run, run_layout = Run(number, shape, layout.sources), layout
+                run = Run(number, shape, layout.sources)
             run.count += 1
             for slot in layout.literals:
                 run.literals += values[slot] + VALUE

@@ -23,6 +23,7 @@ VALUE, ROW_NUMBER = b"\0", b"\1"
 """What stands in a shape for the text between two tags, and for the row's number. XML allows neither."""
 LITERAL = 0
 
+_MOST_LITERAL_BYTES = 1 << 20
 _LONGEST_TABLE_LINE = 4 * MAX_LINE_BYTES
 
 
@@ -37,6 +38,11 @@ class Run:
     count: int = 0
     literals: bytearray = field(default_factory=bytearray)
     """Each ends with `VALUE`."""
+
+    def takes(self, number: int, shape: bytes, sources: Sequence[int]) -> bool:
+        """Say whether a row may be the run's next."""
+        is_alike = (number, shape, sources) == (self.first_number + self.count, self.shape, self.sources)
+        return is_alike and len(self.literals) < _MOST_LITERAL_BYTES
 
     def to_bytes(self) -> bytes:
         writer = FieldWriter()
