@@ -26,7 +26,7 @@ def plot(
     threads: options.Threads = None,
     force: options.Force = False,
 ) -> None:
-    """Draw the channels over time and their spectra, or the source, the decoded signal and the error."""
+    """Draw the channels over time and their spectra, or the error against a source, second by second."""
     with progress_bar(archive.name) as progress:
         path = semgz.plot(
             archive,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from semgz.model.channels import Array
 from semgz.model.timeline import Timeline
 from semgz.plotting.figures import plain_text
-from semgz.plotting.summaries import Summary
+from semgz.plotting.summaries import Envelope, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 COLOURS = {"source": "#3a3a3a", "decoded": "#0b62a4", "error": "#d55e00"}
 TITLES = {"source": "Source", "decoded": "Decoded", "error": "Error (decoded − source)"}
+SECONDS_TITLE = "PRD in the band, by second"
+_UNDER_AN_ERROR = "#8a8a8a"
 SMALL, NORMAL, LARGE = 7, 8.5, 12
 """Sizes of text."""
 FAINT = "#666666"
@@ -31,23 +33,53 @@ _FEWEST_FOR_SPREAD = 24
 
 
 def draw_trace(axes: Axes, summary: Summary, role: str, gain: float = 1.0, offset: float = 0.0) -> None:
-    """A line through the samples or, where they crowd, their range around a darker band of one deviation."""
-    envelope, times, colour = summary.traces[role].envelope, summary.times, COLOURS[role]
+    """Draw one of a channel's unfiltered traces."""
+    _draw_envelope(axes, summary, summary.traces[role].envelope, COLOURS[role], lambda values: values * gain + offset)
+
+
+def draw_band(axes: Axes, summary: Summary, place: Callable[[Array], Array] = np.asarray) -> None:
+    """Draw a channel's band-passed signal and, where there is a source, the band-passed error over it."""
+    has_error = "error" in summary.traces
+    _draw_envelope(axes, summary, summary.in_band.signal, _UNDER_AN_ERROR if has_error else COLOURS["decoded"], place)
+    if has_error:
+        _draw_envelope(axes, summary, summary.in_band.error, COLOURS["error"], place)
+
+
+def shows_band(summaries: Sequence[Summary]) -> bool:
+    """Say whether a figure needs the band-passed view: against a source, or where some channel hides its EMG."""
+    return any("error" in summary.traces or summary.hides_its_emg for summary in summaries)
+
+
+def band_title(summaries: Sequence[Summary]) -> str:
+    edges = {summary.in_band.band.edges for summary in summaries}
+    only = edges.pop() if len(edges) == 1 else None
+    band = f"{only[0]:g}–{only[1]:g} Hz" if only else "Band-passed"
+    return band + (": source and error" if "error" in summaries[0].traces else " only" * bool(only))
+
+
+def _draw_envelope(
+    axes: Axes, summary: Summary, envelope: Envelope, colour: str, place: Callable[[Array], Array]
+) -> None:
+    """Draw a line through the samples or, where they crowd, their range around a darker band of one deviation.
+
+    `place` turns values into heights.
+    """
+    times = summary.times(envelope.centres)
 
     def band(low: Array, high: Array, alpha: float) -> None:
-        axes.fill_between(times, low * gain + offset, high * gain + offset, color=colour, alpha=alpha, linewidth=0.4)
+        axes.fill_between(times, place(low), place(high), color=colour, alpha=alpha, linewidth=0.4)
 
     if envelope.width >= _FEWEST_FOR_SPREAD:
         band(envelope.low, envelope.high, 0.4)
         band(*envelope.spread(), 1.0)
     elif envelope.width > 1:
         zigzag = np.column_stack([envelope.low, envelope.high]).ravel()
-        axes.plot(times.repeat(2), zigzag * gain + offset, color=colour, linewidth=0.45)
+        axes.plot(times.repeat(2), place(zigzag), color=colour, linewidth=0.45)
     else:
-        axes.plot(times, envelope.low * gain + offset, color=colour, linewidth=0.5 if len(times) > 1000 else 0.8)
+        axes.plot(times, place(envelope.low), color=colour, linewidth=0.5 if len(times) > 1000 else 0.8)
     known = np.pad(~np.isnan(envelope.low), 1)
     if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # No line reaches a value between two gaps.
-        axes.plot(times[alone], envelope.high[alone] * gain + offset, ".", color=colour, markersize=2.5)
+        axes.plot(times[alone], place(envelope.high[alone]), ".", color=colour, markersize=2.5)
 
 
 def shows_spread(summaries: Sequence[Summary]) -> bool:
@@ -72,7 +104,7 @@ def axis_labels(summaries: Sequence[Summary]) -> tuple[str, str]:
 
 
 def time_limits(summaries: Sequence[Summary]) -> tuple[float, float]:
-    spans = [np.array([s.first, s.first + s.channel.n_samples]) / (s.channel.rate or 1) for s in summaries]
+    spans = [summary.times(np.array([0, summary.channel.n_samples])) for summary in summaries]
     return float(np.min(spans)), float(np.max(spans))
 
 
@@ -81,6 +113,11 @@ def error_text(summary: Summary) -> str:
     return (
         "exact" if not measures.max_error else "PRD undefined" if measures.prd is None else f"PRD {measures.prd:.3g}%"
     )
+
+
+def worst_second_text(summary: Summary) -> str:
+    worst = summary.in_band.figures.limits()[1]
+    return f"{worst:,.0f}%" if worst >= 100 else f"{worst:.3g}%"
 
 
 def mark_events(column: Sequence[Axes], timeline: Timeline) -> None:

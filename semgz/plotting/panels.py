@@ -19,20 +19,31 @@ if TYPE_CHECKING:
 
 MOST_CHANNELS = 12
 _FEWEST_DECIBELS, _MOST_DECIBELS = 20, 90
+_ROOM_FOR_PEAKS = 2.5
+"""Times a band-passed trace's usual peak. An artefact beyond this runs off its panel."""
+_HIGHEST_DRAWN_PRD = 200
 _SOURCE_UNDERNEATH = {"color": "#a0a0a0", "linewidth": 2.2}
 
 
-def draw_panels(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
-    """The figure, and its first column of time."""
-    roles, count = list(summaries[0].traces), len(summaries)
-    figure = new_figure(11 if len(roles) == 1 else 14, 1.3 + count * max(2.4 / count**0.5, 0.95))
-    ratios = [3.2, 1] if len(roles) == 1 else [1, 1, 1, 0.8]
+def draw_panels(summaries: Sequence[Summary], bound: float | None) -> tuple[Figure, list[Axes]]:
+    """Return the figure, and its first column of time. `bound` is the archive's on every second, if it has one."""
+    roles, count, with_band = list(summaries[0].traces), len(summaries), drawing.shows_band(summaries)
+    titles = [drawing.TITLES[role] if len(roles) > 1 else "Signal" for role in roles]
+    titles += [drawing.band_title(summaries)] * with_band + [drawing.SECONDS_TITLE] * (len(roles) > 1)
+    titles += ["Power spectral density"]
+    figure = new_figure(20 if len(roles) > 1 else 14 if with_band else 11, 1.3 + count * max(2.4 / count**0.5, 0.95))
+    ratios = [1, 1, 1, 1, 0.8, 0.8] if len(roles) > 1 else [2, 2, 1] if with_band else [3.2, 1]
     grid = figure.subplots(count, len(ratios), squeeze=False, width_ratios=ratios)
     limits, one_rate = drawing.time_limits(summaries), len({summary.channel.rate for summary in summaries}) == 1
     for row, summary in zip(grid, summaries, strict=True):
         is_last = summary is summaries[-1]
         for axes, role in zip(row, roles, strict=False):
             drawing.draw_trace(axes, summary, role)
+        if with_band:
+            _draw_band(row[len(roles)], summary)
+        if len(roles) > 1:
+            _draw_seconds(row[-2], summary, bound)
+        for axes in row[:-1]:
             axes.set_xlim(limits)
             axes.tick_params(labelbottom=is_last)
             axes.ticklabel_format(axis="y", scilimits=(-4, 6), useOffset=False)
@@ -43,7 +54,6 @@ def draw_panels(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
             drawing.style_axes(axes)
             axes.locator_params(axis="y", nbins=4 if count > 2 else 7)
     time_label, frequency_label = drawing.axis_labels(summaries)
-    titles = [drawing.TITLES[role] if len(roles) > 1 else "Signal" for role in roles] + ["Power spectral density"]
     for top, bottom, title in zip(grid[0], grid[-1], titles, strict=True):
         drawing.set_title(top, title)
         bottom.set_xlabel(frequency_label if title is titles[-1] else time_label, fontsize=NORMAL)
@@ -51,6 +61,25 @@ def draw_panels(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
         figure.legend(handles=grid[0, -1].lines, loc="outside lower right", ncols=3, fontsize=NORMAL, frameon=False)
     figure.align_ylabels()
     return figure, list(grid[:, 0])
+
+
+def _draw_band(axes: Axes, summary: Summary) -> None:
+    drawing.draw_band(axes, summary)
+    low, high = axes.get_ylim()
+    if reach := _ROOM_FOR_PEAKS * max(summary.in_band.signal.usual_peak(), summary.in_band.error.usual_peak()):
+        axes.set_ylim(max(low, -reach), min(high, reach))
+
+
+def _draw_seconds(axes: Axes, summary: Summary, bound: float | None) -> None:
+    """Draw each second's PRD in the band, under a dashed line at any bound."""
+    view = summary.in_band
+    axes.stairs(view.figures.high, summary.times(view.edges), fill=True, color=COLOURS["error"], alpha=0.7)
+    if bound:
+        axes.axhline(bound, color=drawing.FAINT, linestyle="dashed", linewidth=0.7)
+    axes.set_ylim(0, 1.3 * min(max(view.figures.limits()[1], bound or 0) or 1, _HIGHEST_DRAWN_PRD))
+    axes.set_ylabel("%", fontsize=SMALL)
+    text = f"worst {drawing.worst_second_text(summary)}"
+    axes.text(0.99, 0.99, text, transform=axes.transAxes, ha="right", va="top", size=SMALL)
 
 
 def _draw_spectra(axes: Axes, summary: Summary) -> None:

@@ -23,7 +23,6 @@ from semgz.plotting import drawing, panels
 from semgz.plotting.figures import check_plot_path, plain_text, save_figure
 from semgz.plotting.stack import draw_stack
 from semgz.plotting.summaries import Summary, summarise
-from semgz.reading.rebuilding import Counted
 from semgz.reading.signals import Signals, name_of
 
 _MOST_CHANNELS = 512
@@ -45,7 +44,8 @@ def plot(
     """Draw an archive's channels over time, and their spectra, to an image or PDF. Returns its path.
 
     `output` is by default the archive's name with `.png` added. With `against` (a source file, another archive or a
-    `Recording`) the figure shows the source, the decoded signal and the error. `start` and `stop` are in seconds.
+    `Recording`) the figure shows the source, the decoded signal and the error, and then the same in the EMG band with
+    the PRD of each second. `start` and `stop` are in seconds.
     """
     check_number("start", start, zero=True)
     check_number("stop", stop)
@@ -59,11 +59,12 @@ def plot(
             excerpt = Excerpt(decoded, Details(), _choose(reader.channels, channels), start, stop)
         except UsageError as error:
             raise UsageError(f"{os.fspath(archive)}: {error}") from None
-        source = None if against is None else excerpt.of(_open_against(reader, against, threads, stack))
-        summaries = summarise(Counted(excerpt, "reading", progress), source, excerpt.firsts)
-        timeline, total = Timeline(reader.details()), len(reader.channels)
+        source = None if against is None else _open_against(reader, against, threads, stack)
+        summaries = summarise(decoded, source, excerpt, progress)
+        timeline, total, bound = Timeline(reader.details()), len(reader.channels), reader.target.get("local_prd")
     progress("drawing", 0, 0)
-    figure, first_column = (panels.draw_panels if len(summaries) <= panels.MOST_CHANNELS else draw_stack)(summaries)
+    draw = panels.draw_panels if len(summaries) <= panels.MOST_CHANNELS else draw_stack
+    figure, first_column = draw(summaries, bound)
     if summaries[0].channel.rate:
         drawing.mark_events(first_column, timeline)
     title = Path(archive).name + ("" if against is None else f" against {Path(name_of(against)).name}")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,45 +18,102 @@ from semgz.plotting.summaries import Summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
 
 _LANE_FILLED = 0.94
 _LANE_INCHES, _USUAL_INCHES, _MOST_INCHES = 0.13, 10, 20
-_FREQUENCIES = 400
+_COLUMNS = 400
 _DECIBELS_SHOWN = 60
 
 
-def draw_stack(summaries: Sequence[Summary]) -> tuple[Figure, list[Axes]]:
-    """The figure, and its first column of time."""
-    roles, count = list(summaries[0].traces), len(summaries)
+def draw_stack(summaries: Sequence[Summary], bound: float | None) -> tuple[Figure, list[Axes]]:
+    """Return the figure, and its first column of time. `bound` is the archive's on every second, if it has one."""
+    roles, count, with_band = list(summaries[0].traces), len(summaries), drawing.shows_band(summaries)
     height = min(max(min(0.42 * count, _USUAL_INCHES), _LANE_INCHES * count), _MOST_INCHES)
-    figure = new_figure(11 if len(roles) == 1 else 16, height + 1.6)
-    ratios = [3.2, 1] if len(roles) == 1 else [1, 1, 1, 0.45, 0.45, 0.45]
+    figure = new_figure(22 if len(roles) > 1 else 15 if with_band else 11, height + 1.6)
+    ratios = [1, 1, 1, 1, 0.7, 0.45, 0.45, 0.45] if len(roles) > 1 else [2, 2, 1] if with_band else [3.2, 1]
     panels = figure.subplots(1, len(ratios), width_ratios=ratios)
-    time_label, frequency_label = drawing.axis_labels(summaries)
-    nyquist = max(summary.channel.rate or 1 for summary in summaries) / 2
-    for over_time, spectra, role in zip(panels, panels[len(roles) :], roles, strict=False):
-        zoom = _error_zoom(summaries) if role == "error" else 1
-        _draw_lanes(over_time, summaries, role, zoom)
-        decibels, box = _decibels(summaries, role, nyquist), (0, nyquist, count - 0.5, -0.5)
-        image = spectra.imshow(
-            decibels, "viridis", aspect="auto", interpolation="nearest", extent=box, vmin=-_DECIBELS_SHOWN, vmax=0
-        )
-        title = drawing.TITLES[role] if len(roles) > 1 else "Signal"
-        drawing.set_title(over_time, title + f", enlarged {zoom:,} times" * (zoom > 1))
-        drawing.set_title(spectra, f"{role.title()} spectrum" if len(roles) > 1 else "Power spectral density")
-        for axes, label in ((over_time, time_label), (spectra, frequency_label)):
+    over_time, over_frequency = panels[: -len(roles)], panels[-len(roles) :]
+    lanes = range(0, count, math.ceil(count * _LANE_INCHES / height - 1e-9))
+
+    def label_right(axes: Axes, heading: str, text_of: Callable[[Summary], str]) -> None:
+        _label_right(axes, heading, {lane: text_of(summaries[lane]) for lane in lanes})
+
+    for axes, spectra, role in zip(over_time, over_frequency, roles, strict=False):
+        _draw_lanes(axes, summaries, role)
+        image = _draw_spectra(spectra, summaries, role)
+    _add_scale(figure, image, panels[-1], f"dB from the peak of each {'source' if len(roles) > 1 else 'channel'}")
+    label_right(
+        panels[0], "peak to peak", lambda summary: _size_text(np.ptp(summary.reference.envelope.limits()), summary)
+    )
+    if with_band:
+        _draw_band_lanes(panels[len(roles)], summaries)
+        label_right(panels[len(roles)], "lane", lambda summary: _size_text(2 * _band_reach(summary), summary))
+    if len(roles) > 1:
+        label_right(panels[2], "", drawing.error_text)
+        _add_scale(figure, _draw_seconds(over_time[-1], summaries, bound), over_time[-1], "%")
+        label_right(over_time[-1], "worst", drawing.worst_second_text)
+    for some, label in zip((over_time, over_frequency), drawing.axis_labels(summaries), strict=True):
+        for axes in some:
             drawing.style_axes(axes)
             axes.set(ylim=(count - 0.5, -0.5), yticks=[])
             axes.set_xlabel(label, fontsize=NORMAL)
-    bar = figure.colorbar(image, ax=panels[-1], shrink=min(3 / height, 1), aspect=25, anchor=(0, 1))
-    bar.set_label(f"dB from the peak of each {'channel' if len(roles) == 1 else 'source'}", fontsize=SMALL)
-    bar.ax.tick_params(labelsize=SMALL)
-    lanes = range(0, count, math.ceil(count * _LANE_INCHES / height - 1e-9))
+    for axes in over_time:
+        axes.set_xlim(drawing.time_limits(summaries))
+        axes.locator_params(axis="x", nbins=5 if len(roles) > 1 else 8)
     panels[0].set_yticks(lanes, [plain_text(summaries[lane].channel.name, 36) for lane in lanes])
-    _label_right(panels[0], "peak to peak", {lane: _range_text(summaries[lane]) for lane in lanes})
-    if len(roles) > 1:
-        _label_right(panels[2], "", {lane: drawing.error_text(summaries[lane]) for lane in lanes})
     return figure, [panels[0]]
+
+
+def _add_scale(figure: Figure, image: AxesImage, beside: Axes, label: str) -> None:
+    bar = figure.colorbar(image, ax=beside, shrink=min(3 / figure.get_figheight(), 1), aspect=25, anchor=(0, 1))
+    bar.set_label(label, fontsize=SMALL)
+    bar.ax.tick_params(labelsize=SMALL)
+
+
+def _draw_spectra(axes: Axes, summaries: Sequence[Summary], role: str) -> AxesImage:
+    nyquist = max(summary.channel.rate or 1 for summary in summaries) / 2
+    drawing.set_title(axes, f"{role.title()} spectrum" if len(summaries[0].traces) > 1 else "Power spectral density")
+    return _draw_map(axes, _decibels(summaries, role, nyquist), (0, nyquist), "viridis", (-_DECIBELS_SHOWN, 0))
+
+
+def _draw_seconds(axes: Axes, summaries: Sequence[Summary], bound: float | None) -> AxesImage:
+    """Draw a map of each channel's PRD in the band, with the worst of the seconds that share a column."""
+    span = drawing.time_limits(summaries)
+    columns, rows = np.linspace(*span, _COLUMNS + 1), []
+    for summary in summaries:
+        edges, figures = summary.times(summary.in_band.edges), summary.in_band.figures.high
+        worst = np.fmax.reduceat(
+            figures, np.clip(np.searchsorted(edges, columns[:-1], "right") - 1, 0, len(figures) - 1)
+        )
+        rows.append(np.where((columns[1:] > edges[0]) & (columns[:-1] < edges[-1]), worst, np.nan))
+    highest = max(summary.in_band.figures.limits()[1] for summary in summaries)
+    drawing.set_title(axes, drawing.SECONDS_TITLE)
+    return _draw_map(axes, np.array(rows), span, "Oranges", (0, min(max(highest, 2 * (bound or 0)) or 1, 100)))
+
+
+def _draw_map(
+    axes: Axes, rows: Array, span: tuple[float, float], colours: str, limits: tuple[float, float]
+) -> AxesImage:
+    box = (*span, len(rows) - 0.5, -0.5)
+    return axes.imshow(
+        rows, colours, aspect="auto", interpolation="nearest", extent=box, vmin=limits[0], vmax=limits[1]
+    )
+
+
+def _band_reach(summary: Summary) -> float:
+    return max(summary.in_band.signal.usual_peak(), summary.in_band.error.usual_peak())
+
+
+def _draw_band_lanes(axes: Axes, summaries: Sequence[Summary]) -> None:
+    """Draw each band-passed trace to fill its lane. The few peaks beyond that are cut off."""
+    for lane, summary in enumerate(summaries):
+        drawing.draw_band(axes, summary, partial(_in_lane, lane=lane, reach=max(_band_reach(summary), 1e-150)))
+    drawing.set_title(axes, drawing.band_title(summaries))
+
+
+def _in_lane(values: Array, lane: int, reach: float) -> Array:
+    return np.asarray(lane - np.clip(values, -reach, reach) / reach * _LANE_FILLED / 2)
 
 
 def _error_zoom(summaries: Sequence[Summary]) -> int:
@@ -65,18 +123,20 @@ def _error_zoom(summaries: Sequence[Summary]) -> int:
     return max((step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= room), default=1)
 
 
-def _draw_lanes(axes: Axes, summaries: Sequence[Summary], role: str, zoom: int) -> None:
+def _draw_lanes(axes: Axes, summaries: Sequence[Summary], role: str) -> None:
     """All of a channel's traces are scaled by its source's range, so that the errors of channels compare."""
+    zoom = _error_zoom(summaries) if role == "error" else 1
+    title = drawing.TITLES[role] if len(summaries[0].traces) > 1 else "Signal"
+    drawing.set_title(axes, title + f", enlarged {zoom:,} times" * (zoom > 1))
     for lane, summary in enumerate(summaries):
         low, high = summary.reference.envelope.limits()
         gain = -zoom * _LANE_FILLED / (high - low if high - low > 1e-150 else 1)
         drawing.draw_trace(axes, summary, role, gain, lane - (0 if role == "error" else gain * (low + high) / 2))
-    axes.set_xlim(drawing.time_limits(summaries))
 
 
 def _decibels(summaries: Sequence[Summary], role: str, nyquist: float) -> Array:
     """Channels x frequencies, in decibels, and NaN past a channel's own band."""
-    centres, rows = (np.arange(_FREQUENCIES) + 0.5) * nyquist / _FREQUENCIES, []
+    centres, rows = (np.arange(_COLUMNS) + 0.5) * nyquist / _COLUMNS, []
     for summary in summaries:
         spectrum, peak = summary.traces[role].spectrum, np.fmax.reduce(summary.reference.spectrum.density())
         decibels = 10 * (np.log10(spectrum.density()) - np.log10(peak))
@@ -84,9 +144,8 @@ def _decibels(summaries: Sequence[Summary], role: str, nyquist: float) -> Array:
     return np.array(rows)
 
 
-def _range_text(summary: Summary) -> str:
-    low, high = summary.reference.envelope.limits()
-    return plain_text(f"{float(f'{high - low:.3g}'):g} {summary.channel.unit or ''}", 20)
+def _size_text(size: float, summary: Summary) -> str:
+    return plain_text(f"{float(f'{size:.3g}'):g} {summary.channel.unit or ''}", 20)
 
 
 def _label_right(axes: Axes, heading: str, texts: dict[int, str]) -> None:

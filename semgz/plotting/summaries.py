@@ -1,14 +1,16 @@
-"""What is drawn of a channel, gathered in one pass: its envelope over time and its Welch spectrum."""
+"""What is drawn of a channel, gathered in one pass: its envelope over time, its Welch spectrum and its EMG band."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from semgz.base.progress import Progress
+from semgz.model.band import MARGIN_SECONDS, BandMeter, band_at
 from semgz.model.channels import Array, Channel, Samples, physical, sweep
+from semgz.model.excerpt import Excerpt
 from semgz.model.measures import Meter
 
 _BINS = 1200
@@ -19,6 +21,9 @@ _SEGMENT_SECONDS, _SEGMENT_WITHOUT_RATE = 0.5, 512
 _SHORTEST_SEGMENT, _USUAL_SHORTEST_SEGMENT, _LONGEST_SEGMENT = 8, 256, 8192
 _LARGEST_DRAWN = 1e140
 """Beyond this a square leaves float64, so the value is drawn as a gap."""
+_USUAL_QUANTILE = 0.99
+_HIDDEN_BELOW = 0.2
+"""EMG that spans less than this share of its channel's range is hard to see unfiltered."""
 
 
 class Envelope:
@@ -55,6 +60,11 @@ class Envelope:
     def limits(self) -> tuple[float, float]:
         return (0.0, 0.0) if math.isnan(self._origin) else (float(np.nanmin(self.low)), float(np.nanmax(self.high)))
 
+    def usual_peak(self) -> float:
+        """Return the size that all but a few bins stay within, so that one artefact does not set a scale."""
+        peaks = np.fmax(self.high, -self.low)
+        return 0.0 if math.isnan(self._origin) else float(np.nanquantile(peaks, _USUAL_QUANTILE) or np.nanmax(peaks))
+
 
 class Spectrum:
     """Welch's mean of Hann-windowed periodograms. The segments overlap by half, or are spread over a long channel."""
@@ -63,27 +73,29 @@ class Spectrum:
         wanted = max(rate * _SEGMENT_SECONDS, _USUAL_SHORTEST_SEGMENT) if rate else _SEGMENT_WITHOUT_RATE
         self._length = 1 << round(math.log2(max(min(wanted, count / 4, _LONGEST_SEGMENT), _SHORTEST_SEGMENT)))
         self._hop = max(self._length // 2, count // _MOST_SEGMENTS)
-        self._window, self._rate = np.hanning(self._length + 1)[:-1], rate or 1.0
+        self._rate = rate or 1.0
         self.frequencies = np.fft.rfftfreq(self._length, 1 / self._rate)[1:]
         self._power, self._segments = np.zeros(len(self.frequencies)), 0
         self._held, self._next = np.zeros(0), 0
 
     def add(self, start: int, values: Array) -> None:
         """Stretches come in order. A segment with a gap is left out."""
+        from scipy.signal import periodogram  # Slow to import.
+
         values = values[max(self._next - start, 0) :]
         values = np.concatenate([self._held, values]) if len(self._held) else values
         count = max((len(values) - self._length) // self._hop + 1, 0)
         self._held, self._next = values[count * self._hop :].copy(), self._next + count * self._hop
         if count:
             segments = np.lib.stride_tricks.sliding_window_view(values, self._length)[:: self._hop]
-            segments = segments - segments.mean(axis=1, keepdims=True)
-            transforms = np.fft.rfft(segments[~np.isnan(segments[:, 0])] * self._window)[:, 1:]
-            self._power += (transforms.real**2 + transforms.imag**2).sum(axis=0)
-            self._segments += len(transforms)
+            segments = segments[~np.isnan(segments).any(axis=1)]
+            if len(segments):
+                self._power += periodogram(segments, self._rate, "hann")[1][:, 1:].sum(axis=0)
+                self._segments += len(segments)
 
     def density(self) -> Array:
         """One-sided, in the unit squared for each hertz. It is NaN where there is no power, to suit a log scale."""
-        density = 2 * self._power / (max(self._segments, 1) * self._rate * np.square(self._window).sum())
+        density = self._power / max(self._segments, 1)
         return np.where(density > 0, density, np.nan)
 
 
@@ -93,52 +105,113 @@ class Trace:
     spectrum: Spectrum
 
 
-@dataclass(frozen=True)
+class BandView:
+    """The samples `shown` of a channel in the EMG band. It is fed the samples `needed`, which begin on one of the whole
+    channel's seconds, so that its seconds and their figures are the archive's own.
+    """
+
+    def __init__(self, channel: Channel, shown: range) -> None:
+        self.band, self._shown = band_at(channel.rate), shown
+        second = self.band.second
+        seconds = range(shown.start // second, -(-shown.stop // second))
+        first, last = (seconds.start - MARGIN_SECONDS) * second, (seconds.stop + MARGIN_SECONDS) * second
+        self.needed = range(max(first, 0), min(last, channel.n_samples))
+        self._meter = BandMeter(replace(channel, n_samples=len(self.needed)))
+        self.signal, self.error = Envelope(len(shown)), Envelope(len(shown))
+        self.figures = Envelope(len(seconds))
+        """Of each second's PRD in the band."""
+        bins = np.append(np.arange(seconds.start, seconds.stop, self.figures.width), seconds.stop)
+        self.edges = np.clip(bins * second, shown.start, shown.stop) - shown.start
+        """Where the bins of `figures` begin and end, in the samples shown."""
+        self._seconds = seconds
+
+    def add(self, source: Array, decoded: Array) -> None:
+        for measured in self._meter.add(source, decoded):
+            start = self.needed.start + measured.first * self.band.second
+            for envelope, values, first, wanted in (
+                (self.signal, measured.passed[0], start, self._shown),
+                (self.error, measured.passed[1], start, self._shown),
+                (self.figures, measured.figures, start // self.band.second, self._seconds),
+            ):
+                place, part = _part_within(values, first, wanted)
+                if len(part):
+                    envelope.add(place, part)
+
+
 class Summary:
-    channel: Channel
-    first: int
-    """Its first sample's number in the whole recording."""
-    traces: dict[str, Trace]
-    """`decoded` alone, or `source`, `decoded` and `error`."""
-    meter: Meter
+    """One channel of an excerpt. `whole` is the channel that it is cut from, and `first` its first sample there."""
+
+    def __init__(self, channel: Channel, whole: Channel, first: int, *, has_source: bool) -> None:
+        self.channel, self._shown = channel, range(first, first + channel.n_samples)
+        self._begins = whole.start + first / (channel.rate or 1)
+        self.traces = {
+            role: Trace(Envelope(channel.n_samples), Spectrum(channel.n_samples, channel.rate))
+            for role in (("source", "decoded", "error") if has_source else ("decoded",))
+        }
+        self.meter, self.in_band = Meter(channel, spectra=False, band=False), BandView(whole, self._shown)
 
     @property
     def reference(self) -> Trace:
         return next(iter(self.traces.values()))
 
     @property
-    def times(self) -> Array:
-        """Of the envelopes' bins, in seconds or else in samples."""
-        return np.asarray((self.first + self.reference.envelope.centres) / (self.channel.rate or 1))
+    def hides_its_emg(self) -> bool:
+        """Whether drift or an artefact takes up so much of its range that its EMG would be drawn as a line."""
+        may_be_emg = self.channel.kind in ("emg", "signal") and bool(self.in_band.band.edges or not self.channel.rate)
+        low, high = self.reference.envelope.limits()
+        return may_be_emg and 2 * self.in_band.signal.usual_peak() < _HIDDEN_BELOW * (high - low)
+
+    def times(self, samples: Array) -> Array:
+        """Return when some of its samples are, in seconds or else in samples."""
+        return np.asarray(self._begins + samples / (self.channel.rate or 1))
+
+    def add(self, start: int, source: Array, decoded: Array) -> None:
+        """Take the next of the values that its band needs. `start` counts in the whole channel."""
+        self.in_band.add(source, decoded)
+        (place, source), (_, decoded) = (_part_within(values, start, self._shown) for values in (source, decoded))
+        if not len(source):
+            return
+        values = {"source": source, "decoded": decoded}
+        if "error" in self.traces:
+            values["error"] = decoded - source
+            self.meter.add(source, decoded)
+        for role, trace in self.traces.items():
+            trace.envelope.add(place, values[role])
+            trace.spectrum.add(place, values[role])
 
 
-def summarise(decoded: Samples, source: Samples | None, firsts: Sequence[int]) -> list[Summary]:
-    roles = ("decoded",) if source is None else ("source", "decoded", "error")
+def summarise(decoded: Samples, source: Samples | None, excerpt: Excerpt, progress: Progress) -> list[Summary]:
+    """Return a summary of each channel of an `excerpt` of `decoded`."""
     summaries = [
-        Summary(
-            channel,
-            first,
-            {role: Trace(Envelope(channel.n_samples), Spectrum(channel.n_samples, channel.rate)) for role in roles},
-            Meter(channel, spectra=False, band=False),
-        )
-        for channel, first in zip(decoded.channels, firsts, strict=True)
+        Summary(channel, decoded.channels[index], first, has_source=source is not None)
+        for channel, index, first in zip(excerpt.channels, excerpt.indices, excerpt.firsts, strict=True)
     ]
-    for indices, start, stop in sweep(decoded.channels):
-        originals = source.columns(indices, start, stop) if source else []
-        for place, (index, raw) in enumerate(zip(indices, decoded.columns(indices, start, stop), strict=True)):
-            values = {"decoded": _drawable(decoded.channels[index], raw)}
-            if source:
-                values["source"] = _drawable(source.channels[index], originals[place])
-                values["error"] = values["decoded"] - values["source"]
-                summaries[index].meter.add(values["source"], values["decoded"])
-            for role, trace in summaries[index].traces.items():
-                trace.envelope.add(start, values[role])
-                trace.spectrum.add(start, values[role])
+    groups: dict[range, list[int]] = {}
+    for place, summary in enumerate(summaries):
+        groups.setdefault(summary.in_band.needed, []).append(place)
+    done, total = 0, sum(len(summary.in_band.needed) for summary in summaries)
+    for needed, places in groups.items():
+        indices = [excerpt.indices[place] for place in places]
+        for _, start, stop in sweep([replace(decoded.channels[indices[0]], n_samples=len(needed))] * len(places)):
+            progress("reading", done, total)
+            span = needed.start + start, needed.start + stop
+            ours = _drawable(decoded, indices, *span)
+            for place, x, y in zip(places, _drawable(source, indices, *span) if source else ours, ours, strict=True):
+                summaries[place].add(span[0], x, y)
+            done += (stop - start) * len(places)
     return summaries
 
 
-def _drawable(channel: Channel, raw: Array) -> Array:
-    values = physical(channel, raw)
-    if not -_LARGEST_DRAWN < values.min() <= values.max() < _LARGEST_DRAWN:
-        values[~(np.abs(values) < _LARGEST_DRAWN)] = np.nan
-    return values
+def _part_within(values: Array, start: int, wanted: range) -> tuple[int, Array]:
+    """Return the part of `values`, which begin at `start`, that lies in `wanted`, after its place there."""
+    return max(start - wanted.start, 0), values[max(wanted.start - start, 0) : max(wanted.stop - start, 0)]
+
+
+def _drawable(samples: Samples, indices: list[int], start: int, stop: int) -> list[Array]:
+    """Return some channels' values in their units, with NaN for any that cannot be drawn."""
+    columns = samples.columns(indices, start, stop)
+    rows = [physical(samples.channels[index], raw) for index, raw in zip(indices, columns, strict=True)]
+    for values in rows:
+        if not -_LARGEST_DRAWN < values.min() <= values.max() < _LARGEST_DRAWN:
+            values[~(np.abs(values) < _LARGEST_DRAWN)] = np.nan
+    return rows
