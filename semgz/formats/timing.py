@@ -222,7 +222,8 @@ def _overall_rate(times: Array, unit_seconds: float) -> float:
         last = np.flatnonzero(steps)[-1]
         steps = steps[: last if steps[last] < 0 else None]
         steps = steps[steps >= -2 * longest_usual_step(steps)]
-    steps = steps[np.flatnonzero(steps)[0] : np.flatnonzero(steps)[-1]] if np.count_nonzero(steps) > 1 else steps
+    if len(moves := np.flatnonzero(steps)) > 1:  # The first and last packets may be partial, unless they are a backlog.
+        steps = steps[moves[0] if moves[0] < np.diff(moves).max() else 0 : moves[-1]]
     return float(len(steps) / steps.sum()) if steps.sum() > 0 else np.inf
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from semgz.model.channels import Array, Channel, Kind, Samples, physical, sweep
-from semgz.model.names import kind_of_name, names_muscle
+from semgz.model.names import kind_of_name, names_muscle, words_of
 from semgz.model.units import is_other_quantity, is_voltage
 
 _MOST_LABELS = 256
@@ -19,7 +20,11 @@ _SPARSEST = 0.05
 """A channel with numbers in fewer of its cells than this holds markers."""
 _SLOW_SECONDS, _SLOW_SAMPLES = 0.05, 64
 """EMG averages out over this long, and movement does not. The second serves where the rate is unknown."""
+_SPANS_OF_MOVEMENT = 32
 _LIVELY_SHARE, _SLOW_SHARE = 0.3, 0.7
+_SMOOTHER, _OTHER_SCALE = 4.0, 100.0
+"""Ratios of energy, past which a channel is unlike its neighbours."""
+_FEWEST_IN_GRID = 24
 _SLOWEST_RAW_EMG = 400.0
 _LARGEST, _SMALLEST = 1e140, 1e-140
 """Beyond these a sum of squares leaves float64."""
@@ -50,7 +55,9 @@ class Profile:
     levels: set[float] = field(default_factory=set)
     span: int = _SLOW_SAMPLES
     quick_energy: float = 0.0
-    """The sum of squares about the mean of each `span` samples."""
+    moving_energy: float = 0.0
+    """The sums of squares about the mean of each `span` samples, and of each few seconds, which leaves out drift."""
+    step_energy: float = 0.0
 
     def add(self, values: Array) -> None:
         finite = np.isfinite(values)
@@ -63,9 +70,9 @@ class Profile:
             self.energy += float(np.square(values - mean).sum() + shift * shift * (self.count * len(values) / total))
             self.mean, self.count = float(self.mean + shift * (len(values) / total)), total
             steps = np.diff(values)
-            span = min(self.span, len(values))
-            spans = values[: len(values) // span * span].reshape(-1, span)
-            self.quick_energy += float(spans.var(axis=1).mean() * len(values))
+            self.step_energy += float(np.square(steps).sum())
+            self.quick_energy += _energy_within(values, self.span)
+            self.moving_energy += _energy_within(values, _SPANS_OF_MOVEMENT * self.span)
         self.lowest = _extreme(self.lowest, min(self.lowest[0], float(values.min())), values)
         self.highest = _extreme(self.highest, max(self.highest[0], float(values.max())), values)
         changes = steps != 0
@@ -78,8 +85,13 @@ class Profile:
 
     @property
     def slow_share(self) -> float:
-        """The share of the energy that lies below the band of EMG."""
-        return 1 - self.quick_energy / self.energy
+        """The share of the energy that lies below the band of EMG, drift apart."""
+        return 1 - self.quick_energy / self.moving_energy if self.moving_energy else 1.0
+
+    @property
+    def detail(self) -> tuple[float, float]:
+        """The mean square of the steps between samples, and its ratio to that of the quick part."""
+        return self.step_energy / self.count, self.step_energy / (self.quick_energy or math.inf)
 
     def is_signal(self, channel: Channel) -> bool:
         return self.can_lose(channel) and self.kind(channel) is None
@@ -113,6 +125,11 @@ class Profile:
         """Say whether a few extreme samples, such as a marker of -9999, hold most of the energy that a PRD counts."""
         ends = [(value, count) for value, count in (self.lowest, self.highest) if count < 0.1 * self.count]
         return self.count > 100 and sum((value - self.mean) ** 2 * count for value, count in ends) > 0.8 * self.energy
+
+
+def _energy_within(values: Array, span: int) -> float:
+    span = min(span, len(values))
+    return float(values[: len(values) // span * span].reshape(-1, span).var(axis=1).mean() * len(values))
 
 
 def _extreme(before: tuple[float, int], value: float, values: Array) -> tuple[float, int]:
@@ -186,8 +203,19 @@ def _unlike_emg(channels: Sequence[Channel], signals: dict[int, Profile]) -> set
         return set()
     fastest = max((channels[index].rate or 0 for index in lively), default=0)
     slowest_rate = min(fastest / 4, _SLOWEST_RAW_EMG)
-    return {
-        index
-        for index in unnamed
-        if signals[index].slow_share > _SLOW_SHARE or (channels[index].rate or math.inf) < slowest_rate
-    }
+    families: defaultdict[str, list[Profile]] = defaultdict(list)
+    for index in lively:
+        families[words_of(channels[index].name)].append(signals[index])
+    details = {words: np.array([each.detail for each in family]) for words, family in families.items()}
+
+    def is_slow(index: int) -> bool:
+        if signals[index].slow_share <= _SLOW_SHARE:
+            return False
+        # A moving electrode is slow too. It is numbered like its neighbours, and its fine detail is like theirs.
+        if (neighbours := details.get(words_of(channels[index].name))) is None:
+            return True
+        (size, roughness), (sizes, roughnesses) = signals[index].detail, neighbours.T
+        alike = sizes.min() / _OTHER_SCALE < size < sizes.max() * _OTHER_SCALE
+        return not (alike and (roughness * _SMOOTHER > roughnesses.min() or len(neighbours) >= _FEWEST_IN_GRID))
+
+    return {index for index in unnamed if is_slow(index) or (channels[index].rate or math.inf) < slowest_rate}

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import semgz
-from semgz.pipeline.survey import kind_by_name
+from semgz.pipeline.survey import choose_lossy, kind_by_name
+from semgz.reading.sources import settle
 from tests.archives import read, write, write_table
 from tests.signals import counts
 
@@ -28,6 +29,12 @@ N = 4000
         ("Sample 1 biceps", "signal"),
         ("Extensor indicis", "signal"),
         ("Trigno 4", "signal"),
+        ("EMG thigh (10001): ACC X", "auxiliary"),
+        ("grip force/EMG1", "emg"),
+        ("EMG_Sample_Rate", "auxiliary"),
+        ("Fz1", "auxiliary"),
+        ("ax", "auxiliary"),
+        ("Add Mag", "signal"),
     ],
 )
 def test_names_tell_kinds(name, kind):
@@ -86,14 +93,36 @@ def test_a_channel_named_by_exact_stays_exact(tmp_path, exact):
 
 
 def test_a_channel_named_by_lossy_may_lose_too(tmp_path):
-    names = ["EMG RMS", "biceps", "triceps", "force"]
-    report = write(tmp_path / "a.semgz", counts(N, 4), names=names, prd=10, lossy="biceps, triceps")
-    assert report.lossy_channels == ("EMG RMS", "biceps", "triceps")
+    names = ["EMG RMS", "left", "right", "force"]
+    report = write(tmp_path / "a.semgz", counts(N, 4), names=names, prd=10, lossy="left, right")
+    assert report.lossy_channels == ("EMG RMS", "left", "right")
 
 
 def test_a_force_beside_voltages_stays_exact(tmp_path):
     recording = semgz.Recording.from_array(counts(N, 3), 2000, unit=["µV", "N", None])
     assert semgz.write(tmp_path / "a.semgz", recording, prd=10).lossy_channels == ("ch1", "ch3")
+
+
+EMG = counts(N, 2).astype(float).T
+SWAY = 3000 * np.sin(np.arange(N) / 300)
+EVIDENCE = {
+    "a setting named for EMG": ({"a": EMG[0], "EMG_on": np.ones(N), "b": EMG[1]}, None, ["a", "b"]),
+    "a muscle beside EMG": ({"EMG": EMG[0], "RSoleus": EMG[1], "b": EMG[1]}, None, ["EMG", "RSoleus"]),
+    "a force by its name": ({"a": EMG[0], "Fx1": EMG[1]}, None, ["a"]),
+    "a force by its unit": ({"a": EMG[0], "b": EMG[1]}, [None, "N"], ["a"]),
+    "a force by its slowness": ({"a": EMG[0], "Kistler": SWAY + EMG[1]}, None, ["a"]),
+    "a numbered force": ({"ch1": EMG[0], "ch2": SWAY}, "V", ["ch1"]),
+    "a moving electrode": ({"ch1": EMG[0], "ch2": SWAY / 3 + EMG[1]}, None, ["ch1", "ch2"]),
+    "envelopes alone": ({"a": SWAY, "b": -SWAY}, None, ["a", "b"]),
+    "an envelope with a name": ({"biceps": SWAY, "b": -SWAY}, None, ["biceps"]),
+}
+
+
+@pytest.mark.parametrize(("columns", "unit", "lossy"), EVIDENCE.values(), ids=EVIDENCE)
+def test_names_units_and_behaviour_decide_together(columns, unit, lossy):
+    recording = semgz.Recording.from_array(np.array([*columns.values()]).T, 1000, names=list(columns), unit=unit)
+    channels, chosen = choose_lossy(recording._samples, settle(recording.channels), set(), set())
+    assert [channels[index].name for index in chosen] == lossy
 
 
 def test_markers_that_use_up_the_prd_are_warned_of(tmp_path):

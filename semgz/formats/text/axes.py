@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -155,8 +156,7 @@ class Timer:
     def _measure_rate(self, times: Sequence[Series]) -> tuple[float | None, bool]:
         statements, hint = self._statements, None
         clocks = (clock for column in times if (clock := column.clock()).unit_seconds or not column.unit)
-        for clock in (*clocks, *[self._clock] * (self._clock is not None)):
-            assert clock is not None
+        for clock in chain(clocks, [self._clock] if self._clock else []):
             rate, warning = timing.measure_rate(*clock)
             hint = hint or warning
             if rate:

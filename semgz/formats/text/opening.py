@@ -16,6 +16,7 @@ from semgz.formats.text.decoding import TextReader
 from semgz.formats.text.sequences.finding import Finder
 from semgz.formats.text.sequences.json_values import find_json
 from semgz.formats.text.sequences.logs import find_log
+from semgz.formats.text.sequences.packets import find_packets
 from semgz.formats.text.sequences.rows import find_rows
 from semgz.formats.text.sequences.source import SequenceSource
 from semgz.formats.text.sniffing import ONE_COLUMN
@@ -45,6 +46,7 @@ def _find_sequence(path: Path, file: BinaryIO, options: ReadOptions) -> Finder |
     return (
         find_json(path, head, syntax, options)
         or find_rows(path, head, size, replace(syntax), options)
+        or find_packets(path, head, replace(syntax), options)
         or (None if options.transpose else find_log(path, head, syntax, options))
     )
 

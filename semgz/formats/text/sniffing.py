@@ -32,6 +32,8 @@ def sniff_separator(data: bytes, decimal: str | None = None) -> tuple[str, bool]
     """The separator under which most of the text is numbers, and whether its commas may be decimal marks instead."""
     if declared := _DECLARED.match(data):
         return declared[1].decode(), False
+    if plain := _plain_separator(data):
+        return plain, False
     lines = _numeric_lines(data)
     if decimal != "." and _has_spaced_commas(lines):
         return SPACED_COMMA, False
@@ -104,6 +106,13 @@ def numeric_columns(rows: Sequence[Line]) -> list[bool]:
     while len(numeric) > 1 and not numeric[-1]:
         numeric.pop()
     return numeric
+
+
+def _plain_separator(data: bytes) -> str | None:
+    """A quick look: the separator of three or more plain numbers, if lines from all over the text are nothing else."""
+    found = [_NEXT_LINE.search(data, len(data) * step // 5) for step in range(1, 5)]
+    lines = [each[1][: 16 * _SAMPLED_BYTES].decode("latin-1") if each else "" for each in found]
+    return next((mark for mark in ",;\t " if all(x.count(mark) > 1 and Line(x, mark).is_plain for x in lines)), None)
 
 
 def _numeric_lines(data: bytes) -> list[str]:

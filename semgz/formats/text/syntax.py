@@ -13,6 +13,8 @@ from semgz.formats.text.decoding import WESTERN
 UNSIGNED = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _GROUPED = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+(?:[.,]\d+)?"
 _NUMBER = re.compile(rf"(?!\(.*\))[\[(' ]*[-+−]?(?:{UNSIGNED}|{_GROUPED})[\])'; ]*", re.ASCII)
+_PLAIN_NUMBER = r"-?+\d++(?:\.\d++)?+(?:[eE][-+]?\d+)?+"
+_PLAIN_ROWS = {mark: re.compile(f"{_PLAIN_NUMBER}(?:{mark}{_PLAIN_NUMBER})*+", re.ASCII) for mark in ",;\t "}
 _NOT_FINITE = frozenset(MISSING_WORDS + INFINITE_WORDS)
 _COMMENT = re.compile(r'\s*"?(?:#+|%+|//+)')
 _BLANKS = " \t\r\n\0\x1a\xa0\ufeff"
@@ -49,10 +51,14 @@ class Line:
         self.separator = separator
         self.start = start
         self.stop = stop
+        self.is_plain = separator in _PLAIN_ROWS and bool(_PLAIN_ROWS[separator].fullmatch(self.text))
+        """It is nothing but plain numbers and separators, as most rows are. That spares most other tests."""
 
     @cached_property
     def cells(self) -> list[str]:
         """Without quotes and padding, up to the last that holds something."""
+        if self.is_plain:
+            return self.text.split(self.separator)
         cells = split_cells(self.text, self.separator)
         while cells and not cells[-1]:
             cells.pop()
@@ -61,6 +67,8 @@ class Line:
     @cached_property
     def shape(self) -> str:
         """A letter for each cell: `n` a number, `m` a word such as NaN, `t` other text, `-` nothing."""
+        if self.is_plain:
+            return "n" * len(self.cells)
         return "".join(map(_letter, self.cells))
 
     def matches(self, pattern: str) -> bool:
@@ -74,6 +82,8 @@ class Line:
     @cached_property
     def may_be_row(self) -> bool:
         """It has a number, and is neither a comment nor a key with its value."""
+        if self.is_plain:
+            return True
         if self.is_comment or any(cell.endswith((":", "=")) for cell in self.cells[:2]):
             return False
         return "n" in self.shape or ("m" in self.shape and "t" not in self.shape)

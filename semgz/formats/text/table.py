@@ -23,7 +23,7 @@ from semgz.formats.text.axes import make_channels
 from semgz.formats.text.cells import comparing, scanner, skeleton
 from semgz.formats.text.cells.batch import Batch
 from semgz.formats.text.cells.matching import Matcher
-from semgz.formats.text.sequences.rows import FEWEST_COLUMNS
+from semgz.formats.text.sequences.packets import FEWEST_COLUMNS
 from semgz.formats.text.source import PART_BYTES, TextSource
 from semgz.formats.text.survey import Survey
 from semgz.formats.text.walking import Piece, Table, Walker
@@ -52,7 +52,7 @@ class TableSource(TextSource):
         self.channels = make_channels(self._series)
         self.format = walker.dialect.name
         self.details = self._details()
-        transpose = False if len(described) >= FEWEST_COLUMNS else None
+        transpose = False if len(described) >= FEWEST_COLUMNS else options.transpose
         self.options = replace(options, separator=walker.syntax.separator, transpose=transpose)
         self.doubts = [*walker.doubts, *remarks.doubts(self._surveys, options, walker.syntax)]
         self.warnings = [

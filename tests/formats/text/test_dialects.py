@@ -220,3 +220,23 @@ def test_real_exports_come_back_with_their_known_channel(read):
         if entry["path"].endswith((".csv", ".txt", ".tsv", ".sto", ".mot", ".anc")):
             table, known = read((CORPUS / "files" / entry["path"]).read_bytes()), entry["channel"]
             assert (known["n_samples"], known["head"]) in [(len(values), values[:3]) for values in table.lists]
+
+
+@pytest.mark.parametrize("change", [str.upper, str.lower])
+@pytest.mark.parametrize(
+    "export", [each for each in EXPORTS if re.search("delsys|noraxon", each[0])], ids=lambda e: e[0]
+)
+def test_the_letter_case_of_a_header_does_not_matter(read, export, change):
+    content = export[1] if isinstance(export[1], str) else export[1].decode()
+    usual, changed = read(content), read(change(content).replace("Μ", "µ"))
+    assert [name.lower() for name in changed.names] == [name.lower() for name in usual.names]
+    assert (changed.lists, changed.rates, changed.kinds) == (usual.lists, usual.rates, usual.kinds)
+
+
+def test_emgworks_labels_follow_their_titles_in_any_order(read):
+    labels = "".join(
+        f"Label: {name} Sampling frequency: {rate} Number of points: 2 Unit: {unit} Domain Unit: s\n"
+        for name, rate, unit in [("EMG 1", 2000, "V"), ("ACC.X 1", 100, "g")]
+    )
+    table = read(labels + "X[s],ACC.X 1,X[s],EMG 1\n0,1.5,0,2.5\n0.01,1.5,0.0005,3.5\n")
+    assert (table.units[1::2], table.rates) == (["g", "V"], [100, 100, 2000, 2000])

@@ -7,14 +7,16 @@ import random
 import numpy as np
 
 from semgz.base.errors import MalformedError, SourceError
-from semgz.formats.text import rebuild_table
+from semgz.formats import rebuilder
 from tests.formats.text.test_dialects import EXPORTS, labchart_block
+from tests.formats.text.test_sequences import LAYOUTS
 from tests.formats.text.test_tables import WAYS
 
 TRIALS = int(os.environ.get("SEMGZ_FUZZ_TRIALS", 400))
 SEEDS = [content for content in WAYS.values() if len(content) < 9999] + [content for _, content, _ in EXPORTS] * 2
+SEEDS += [content[:2400] for content, *_ in LAYOUTS.values()]
 SEEDS = [seed.encode() if isinstance(seed, str) else seed for seed in [*SEEDS, labchart_block(45000, 9) * 3]]
-PIECES = [bytes([byte]) for byte in b'\r\n\n\t ,,;.""\'-+eE0019#([\0\xe2\xff']
+PIECES = [bytes([byte]) for byte in b'\r\n\n\t ,,;.""\'-+eE0019#([]{}:=\0\xe2\xff']
 PIECES += [b"1e308", b"e-400", b"9" * 70, b"nan", b"inf", b"1,234", "−".encode(), b" " * 70, b"\n\n"]
 
 
@@ -40,7 +42,7 @@ def test_any_text_is_refused_or_comes_back_exactly_and_takes_new_values(read):
         for index in lossy:
             finite = np.isfinite(table.values[index])
             table.values[index][finite] = table.values[index][finite][::-1]
-        again = read(table.restored(lossy), separator=table.options.separator)
+        again = read(table.restored(lossy), **vars(table.options))
         if not table.doubts:
             assert again.lists == table.lists
             assert list(table.differences(again.source, frozenset(lossy))) == []
@@ -51,7 +53,7 @@ def test_any_text_is_refused_or_comes_back_exactly_and_takes_new_values(read):
 
 def test_any_skeleton_is_refused_or_restored(read):
     rng, refused = random.Random(1), 0
-    tables = [read(seed) for seed in SEEDS[::5]] + [
+    tables = [read(seed) for seed in [*SEEDS[:80:5], *SEEDS[-12::4]]] + [
         read("1e-300,1.2345678901234567e300,a\n0,5e-324,b\n".encode("utf-16"))
     ]
     skeletons = [(table, b"".join(table.skeleton(frozenset()))) for table in tables]
@@ -61,7 +63,7 @@ def test_any_skeleton_is_refused_or_restored(read):
         for _ in range(rng.choice([1, 1, 3])):
             damaged[rng.randrange(len(part))] = rng.choice([0, 1, 2, 3, 64, 255, rng.randrange(256)])
         try:
-            rebuild_table(iter([bytes(damaged)]), table, [io.BytesIO()], None)
+            rebuilder(table.skeleton_kind)(iter([bytes(damaged)]), table, [io.BytesIO()], None)
         except MalformedError:
             refused += 1
     assert 0 < refused < 5 * TRIALS

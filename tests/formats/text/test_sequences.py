@@ -122,7 +122,7 @@ def test_a_lossy_copy_differs_only_in_its_values(read, name):
     table = read(LAYOUTS[name][0])
     lossy = frozenset([len(table.channels) - 1])
     table.values[-1][:] = table.values[-1] * 1000.5
-    again = read(table.restored(lossy), separator=table.options.separator, transpose=table.options.transpose)
+    again = read(table.restored(lossy), **vars(table.options))
     assert again.lists == table.lists
     assert list(table.differences(again.source, lossy)) == []
     assert len(list(table.differences(again.source, frozenset()))) == 1
@@ -144,6 +144,22 @@ def test_packets_of_one_channel_are_joined_unless_the_option_says_otherwise(read
     assert (table.lists[1], table.rates) == (wave.ravel().tolist(), [50, 1000])
     assert "`transpose=False`" in table.warnings[0]
     assert read(content, transpose=False).lists[1:] == wave.T.tolist()
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_rows_that_lead_into_each_other_are_packets(read, channels):
+    values = np.rint(np.cumsum(np.random.default_rng(0).normal(0, 9, (3200, channels)), axis=0)).astype(int)
+    content = "".join(",".join(map(str, row)) + ",\r\n" for row in values.reshape(100, -1).tolist())
+    table = read(content)
+    assert (table.lists, "`transpose=False`" in table.warnings[0]) == (values.T.tolist(), True)
+    assert read(content, **vars(table.options)).lists == table.lists
+    assert len(read(content, transpose=False).channels) == 32 * channels
+
+
+def test_a_grid_whose_electrodes_are_alike_is_no_run_of_packets(read):
+    rng = np.random.default_rng(0)
+    values = rng.integers(-500, 500, (200, 1)) + rng.integers(-9, 9, (200, 64))
+    assert read("".join(",".join(map(str, row)) + "\n" for row in values.tolist())).lists == values.T.tolist()
 
 
 def test_the_rate_and_unit_of_emg_are_not_given_to_other_sensors(read):

@@ -7,6 +7,7 @@ from semgz.base.errors import NotARecordingError, SourceError, UsageError
 from semgz.base.limits import MAX_CHANNELS, MAX_LINE_BYTES
 from semgz.entropy.fields import squeeze
 from semgz.formats.text import walking
+from semgz.model.units import volts_in
 from tests.signals import counts
 
 VALUES = counts(40, 2) / 8
@@ -24,6 +25,7 @@ WAYS = {
     "commas": saved(),
     "commas and spaces": saved(", "),
     "semicolons and decimal commas": saved(";", ","),
+    "decimal commas between commas and spaces": saved(", ", ","),
     "tabs": saved("\t", end="\r\n"),
     "pipes": saved("|"),
     "spaces": saved(" "),
@@ -42,6 +44,7 @@ WAYS = {
     "quoted line ends": saved(row='{},"a\nb"'),
     "lists": saved(", ").replace("\n0", "\n[0").replace("5\n", "5]\n"),
     "title": "Trial 3 of 2024\n\n" + saved(),
+    "title in the first cell": "Squats,,\n" + saved(),
     "padded title": "Subject,7,\n,,\n" + saved(),
     "comments": "# 1,2,3\n" + saved().replace("\n0.0100", "\n# 4,5,6\n0.0100"),
     "commented titles": "# " + saved(" "),
@@ -164,6 +167,8 @@ def test_a_second_table_gives_channels_of_its_own(read):
         ("# Labels:= x\ty\n1\t2\n4\t3\n", ["x", "y"], [1, 4]),
         ("Trial,1\nt,V\n1.5,2\n3,4\n", ["t", "V"], [1.5, 3]),
         ("Frame,knee,\n,X,Y\n1,.5,.6\n2,.7,.8\n", ["Frame", "X", "Y"], [1, 2]),
+        ("% first the calf, then the shin.\n1.5,2\n3,4\n", ["column 1", "column 2"], [1.5, 3]),
+        ("[SOURCE NAMES]\nTA\nVL\n[DATA]\n\t1\t2\n\t4\t3\n", ["TA", "VL"], [1, 4]),
         ("rest 0.5\nfist 0.25\n", ["column 2"], [0.5, 0.25]),
     ],
 )
@@ -196,8 +201,14 @@ def test_options_settle_a_lone_comma(read):
     assert not one.doubts + two.doubts
 
 
-def test_commas_as_both_separator_and_decimal_mark_are_doubted(read):
-    assert "`separator=','`" in read("a,b\n1,05,2,5\n3,25,4,75\n").doubts[0]
+@pytest.mark.parametrize("content", ["a,b\n1,05,2,5\n3,25,4,75\n", "1,05,2,5\n3,25,4,75\n", "-1,5,2,5\n3,25,-4,75\n"])
+def test_commas_as_both_separator_and_decimal_mark_are_doubted(read, content):
+    assert "`separator=','`" in read(content).doubts[0]
+
+
+@pytest.mark.parametrize("line", ["Unidade de medida: µV", "# All signals are in microvolts.", "Units;Microvolts"])
+def test_a_unit_for_all_columns_leaves_out_other_quantities(read, line):
+    assert list(map(volts_in, read(f"{line}\nTA;force;VL\n1;2;3\n5;4;1\n").units)) == [1e-6, None, 1e-6]
 
 
 def test_a_mark_that_may_group_thousands_is_doubted_until_settled(read):

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -27,6 +28,12 @@ CLOCKS = {
     "restarts": (timed("time", INDEX % 700 / 1000), 1000),
     "pause": (timed("time", (INDEX + JITTER) / 500 + 60 * (INDEX > 999)), 500),
     "padded with zeros": (timed("time", INDEX / 148 * (INDEX < 400)), 148),
+    "untitled jitter": (timed("", (INDEX + JITTER - JITTER[0]) / 500).partition("\n")[2], 500),
+    "jitter rounded to one step": (timed("time", (INDEX + JITTER / 2) / 1000, "{:.3f}"), 1000),
+    "rounded to under one step": (timed("time", INDEX / 1024, "{:.3f}"), 1024),
+    "repeated stamps": (timed("time", np.cumsum(JITTER > 0.02) / 1000, "{:.3f}"), 1000),
+    "whole seconds": (timed("time", 1_700_000_000 + (INDEX + 77) // 200), 200),
+    "slowly written packets": (timed("time", INDEX // 20 / 50 + (INDEX % 20 + JITTER / 2) * 1e-4), 1000),
     "untitled": (timed("", INDEX / 1000).partition("\n")[2], 1000),
     "past midnight": (
         timed("when", [datetime(2024, 1, 1, 23, 59, 50) + timedelta(milliseconds=5 * row) for row in range(4000)]),
@@ -38,7 +45,7 @@ CLOCKS = {
 @pytest.mark.parametrize(("content", "rate"), CLOCKS.values(), ids=CLOCKS)
 def test_the_rate_of_a_time_column(read, content, rate):
     table = read(content)
-    assert table.rates[-1] == rate
+    assert (table.rates[-1], table.channels[-1].rate_origin) == (rate, "measured")
     assert table.channels[-1].n_samples >= len(INDEX) - 4
 
 
@@ -62,6 +69,69 @@ def test_times_in_an_unknown_unit_leave_the_rate_unknown(read):
     assert "milliseconds `rate=500`" in table.warnings[0]
 
 
+PACKETS = INDEX // 8 / 125
+UNSTEADY = {
+    "backlog": np.maximum(PACKETS - 3, INDEX * 1e-5),
+    "backlog with one stamp": np.maximum(PACKETS - 1, 0),
+    "pauses between packets": PACKETS + INDEX // 200 * 0.7,
+    "short pauses": PACKETS + INDEX // 160 * 0.1,
+    "pauses and jitter": (INDEX + JITTER) / 1000 + INDEX // 300 * 2,
+    "many repeats": np.cumsum(JITTER > 0.07) / 1000,
+}
+
+
+@pytest.mark.parametrize("times", UNSTEADY.values(), ids=UNSTEADY)
+def test_the_rate_is_that_of_the_steady_stretches_and_both_figures_are_told(read, times):
+    table = read(timed("time (s)", times))
+    assert table.rates[-1] == pytest.approx(1000, rel=0.005)
+    steady, overall = map(float, re.findall(r"([\d.]+) Hz", table.warnings[0])[:2])
+    assert (steady, overall) == (table.rates[-1], pytest.approx(len(times) / np.ptp(times), rel=0.3))
+
+
+def test_a_suggested_rate_leaves_out_pauses(read):
+    assert "milliseconds `rate=500`" in read(timed("time", INDEX // 8 * 16 + INDEX // 400 * 600)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "% The gain was 500 and the signals were sampled at 2 kHz, then filtered at 450 Hz.",
+        "# 2000 samples per second",
+        "Frequência de amostragem (Hz): 2000",
+        "Fréquence d'échantillonnage : 2000 Hz",
+        "Frecuencia de muestreo;2000",
+        "Частота дискретизации: 2000 Гц",
+        "采样率：2000Hz",
+    ],
+)
+def test_a_rate_in_a_sentence_or_another_language(read, header):
+    table = read(f"{header}\n{UNTIMED}")
+    assert (table.rates, table.warnings, table.channels[0].rate_origin) == ([2000] * 2, [], None)
+
+
+@pytest.mark.parametrize(
+    ("titles", "names", "rates"),
+    [
+        ("EMG 1 (mV) (1926Hz);ACC X (148Hz)", ["EMG 1", "ACC X"], [1926, 148]),
+        ("EMG 1 (2222.222);EMG 2 (2222.222)", ["EMG 1", "EMG 2"], [2222.222] * 2),
+        ("thigh (10001);shin (10002)", ["thigh (10001)", "shin (10002)"], [None] * 2),
+        ("raw;low-pass (450 Hz)", ["raw", "low-pass (450 Hz)"], [None] * 2),
+    ],
+)
+def test_rates_in_titles(read, titles, names, rates):
+    table = read(UNTIMED.replace("a;emg", titles))
+    assert (table.names, table.rates) == (names, rates)
+
+
+def test_a_constant_column_declares_the_rate(read):
+    assert read("TA;EMG_Sample_Rate\n" + "5;2000\n2;2000\n" * 9).rates == [2000] * 2
+
+
+def test_pauses_between_packets_start_blocks(read):
+    table = read(timed("time", PACKETS + 5 * (INDEX >= 1600)))
+    assert table.details.metadata["blocks"] == [[0, 0], [1.6, 6.6]]
+
+
 def test_a_counter_gives_no_rate(read):
     table = read(timed("sample", INDEX % 256))
     assert (table.rates, table.kinds) == ([None, None], ["counter", "signal"])
@@ -83,6 +153,7 @@ DOUBTFUL = {
     "times that add up a rounded step": ("Sampling rate: 1926 Hz\n" + EVEN, 1926),
     "milliseconds called seconds": ("Sampling rate: 2000 Hz\n" + timed("Time (s)", INDEX / 2), 2000),
     "bursts far off": ("Frequency: 30 Hz\n" + timed("Time (s)", INDEX // 8 / 250), 30),
+    "a lone figure": ("# calf, 2000 Hz, band-pass 20-450 Hz\n" + UNTIMED, 2000),
     "slow": ("Frequency: 30 Hz\n" + UNTIMED, 30),
     "grouped thousands": ("Abtastrate: 2.000 Hz\n" + UNTIMED, 2000),
     "20 Hz or 20 kHz": (timed("Time", INDEX / 20), None),

@@ -1,1 +1,1 @@
-"""Cells of text to values and back, with the skeletons that record how. All the numba kernels of text are here."""
+"""Cells of text to values and back, with the skeletons that record how."""

@@ -6,6 +6,7 @@ more from a sample, each is tried on the whole column, and the best is kept. Cel
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -20,6 +21,8 @@ from semgz.model.channels import Array
 _STYLES_PER_COLUMN = 6
 _SAMPLE = 12
 _TAIL = -1
+_ONE_DIGIT = bytes.maketrans(b"0123456789", b"1" * 10)
+"""Cells that differ only in their digits get the same guess."""
 _MOST_STYLES_LEARNED = 16_384
 
 
@@ -37,8 +40,16 @@ class Matcher:
         """Return style numbers, columns x rows. The columns are known by their numbers, counted from `first`."""
         known = [self._known[first + column] for column in range(batch.width)] + [self._known[_TAIL]]
         usual = np.array([styles[0] if styles else LITERAL for styles in known], np.uint16)
+        guessed = [column for column, styles in enumerate(known) if not styles]
+        usual[guessed] = [self._guess(batch, column) for column in guessed]
         chosen = self._prove(batch, 0, usual.repeat(batch.rows).reshape(-1, batch.rows))
-        for column in np.flatnonzero(~chosen.all(axis=1)).tolist():
+        complete = np.asarray(chosen.all(axis=1))
+        for column in guessed:
+            if complete[column]:
+                known[column].append(int(usual[column]))
+            else:
+                chosen[column] = LITERAL
+        for column in np.flatnonzero(~complete).tolist():
             if not known[column] and column < batch.width and first + column > 1 and self._known[first + column - 1]:
                 neighbour = self._known[first + column - 1][0]  # Neighbours are mostly printed alike.
                 if self._fits(batch, column, neighbour).all():
@@ -67,6 +78,13 @@ class Matcher:
         for row in np.flatnonzero(finite & (chosen == LITERAL)).tolist():
             cell = rules.take_apart(batch.cell(row, column), column > 0)
             chosen[row] = self._with_rule_of(usual, cell.prefix, cell.suffix) or spare
+
+    def _guess(self, batch: Cells, column: int) -> int:
+        """Return the style that one cell suggests. In most tables it prints the whole column, which spares learning."""
+        cell = batch.cell(batch.rows // 2, column)
+        if not math.isfinite(batch.values[column, batch.rows // 2]):
+            return self.table.number(Style(cell))
+        return self.table.number(rules.guess(cell.translate(_ONE_DIGIT), column > 0, self._mark))
 
     def _with_rule_of(self, usual: Style, prefix: bytes, suffix: bytes) -> int:
         rule = usual.rule or Rule(mark=self._mark[0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from semgz.formats.text.cells.digits import DECIMALS, SHORTEST, SIGNIFICANT, SURE_DIGITS, SURE_OR_ENOUGH
@@ -48,6 +49,12 @@ def take_apart(cell: bytes, separated: bool) -> Spelling:
     power = shown - len(fraction) - 1 + scale if shown else 0
     around = cell[: found.start()], cell[found.end() :], len(spaces), found.end() - found.end(1)
     return Spelling(*around, sign, whole, mark, fraction, letter, exponent_sign, exponent, shown, power)
+
+
+@lru_cache(maxsize=1024)
+def guess(cell: bytes, separated: bool, mark: bytes) -> Style:
+    """Return the likeliest style of one numeric cell."""
+    return propose([take_apart(cell, separated)], mark)[0]
 
 
 def propose(cells: Sequence[Spelling], mark: bytes) -> list[Style]:

@@ -95,7 +95,11 @@ def _emgworks(header: Header) -> None:
         len(by_title) < len(labels) or not any(column.name.lower() in by_title for column in signals)
     )
     for index, column in enumerate(signals):
-        if found := labels[index] if in_order else by_title.get(column.title.lower()) or by_title.get(column.name.lower()):
+        if (
+            found := labels[index]
+            if in_order
+            else by_title.get(column.title.lower()) or by_title.get(column.name.lower())
+        ):
             column.name = column.name or found[1]
             column.rate, column.unit = positive_number(found[2]), clean_unit(found[3]) or column.unit
     _mark_emg_by_title(header)

@@ -128,7 +128,9 @@ class Header(Statements):
 
     def _read_rates_in_titles(self) -> None:
         """Take `EMG 1 (1926Hz)` or `EMG 1 (2222.222)` as a rate if most signals have one, unlike a filter's corner."""
-        titled = (column for column, numeric in zip(self.columns, self.numeric, strict=False) if numeric and column.title)
+        titled = (
+            column for column, numeric in zip(self.columns, self.numeric, strict=False) if numeric and column.title
+        )
         signals = [column for column in titled if kind_of_name(column.name) not in ("time", "counter", "label")]
         found = [(column, each) for column in signals if (each := split_rate(column.title))]
         rates = {each.rate for _, each in found}

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,8 +71,8 @@ class Finder(ABC):
         self.path = path
         self.syntax = syntax
         self.statements = Statements()
-        self.transpose: bool | None = None
-        """The option under which a copy with other values reads alike."""
+        self.settled: dict[str, Any] = {}
+        """The options under which a copy with other values reads alike."""
         self.warnings: list[str] = []
         self.doubts: list[str] = []
 
@@ -106,13 +106,6 @@ def read_windows(path: Path, reader: TextReader, search: Search) -> Iterator[tup
                 f"{path}: before byte {reader.position:,}, over {MAX_LINE_BYTES >> 20} MB go by with no break "
                 "between values; save the samples as plain numbers"
             )
-
-
-def spans(gaps: Sequence[bytes], cells: Sequence[bytes]) -> tuple[Array, Array]:
-    """Return where each cell starts and stops, in a text of gaps and cells that take turns."""
-    sizes = np.fromiter(map(len, cells), np.int64, len(cells))
-    stops = np.cumsum(np.fromiter(map(len, gaps), np.int64, len(cells)) + sizes)
-    return stops - sizes, stops
 
 
 def with_padding(data: bytes, starts: Array) -> Array:

@@ -8,7 +8,6 @@ too, and so does a file that was cut short.
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,20 +16,17 @@ import numpy as np
 
 from semgz.base.errors import SourceError
 from semgz.base.limits import MAX_NESTING
-from semgz.formats.text.sequences.finding import Found, Search, spans
+from semgz.formats.text.sequences import json_scanner
+from semgz.formats.text.sequences.finding import Found, Search
 
 _STRING = rb""""(?:[^"\\\r\n]++|\\.?)*+"?+|'(?:[^'\\\r\n]++|\\.?)*+'?+"""
-_SIGNS = rb"\s,:\[\]{}()\0"
-VALUE = re.compile(rb"((?:[%s]++|(?:%s)\s*+:|\A\xef\xbb\xbf)*+)(%s|[^%s]++|\Z)" % (_SIGNS, _STRING, _STRING, _SIGNS))
-"""A gap and the value after it, which is empty at the end."""
 _SIGN = re.compile(rb"\n\{|[\[\]{}(),]|" + _STRING)
 _ANY, _BEFORE = 0, -1
 """In place of an index: any element of a list, and the place before the first."""
 _MOST_KEYS, _MOST_NUMBERED_KEYS = 512, 64
 """An object with more is a list in all but name, as pandas and Firebase write them."""
 _MOST_PATHS = 1 << 17
-_MOST_REMEMBERED = 64
-_LONGEST_REMEMBERED = 1024
+_MOST_REMEMBERED = 1 << 15
 
 
 @dataclass(eq=False)
@@ -43,7 +39,6 @@ class Node:
     shape: Node | None = None
     """The same path in the tree's shape."""
     children: dict[bytes | int, Node] = field(default_factory=dict)
-    steps: dict[bytes, _Step] = field(default_factory=dict)
     lists: int = 0
     elements: int = 0
     """How many lists and objects had this path, and how many elements they had in all."""
@@ -75,6 +70,12 @@ class _Step:
     opened: list[Node]
     added_to: list[Node]
 
+    def tally(self, times: int) -> None:
+        for node in self.opened:
+            node.lists += times
+        for node in self.added_to:
+            node.elements += times
+
 
 class Tree:
     """The paths of a file. The root is the list of its documents. With no `shape`, the tree is a shape itself."""
@@ -82,35 +83,40 @@ class Tree:
     def __init__(self, path: Path, in_lines: bool, shape: Tree | None = None) -> None:
         self._path = path
         self._in_lines = in_lines
-        self.root = Node(0, None, _ANY, shape and shape.root, lists=1)
+        self.root: Node = Node(0, None, _ANY, shape.root if shape else None, lists=1)
         self.nodes = [self.root]
+        self._steps: list[_Step] = []
+        self._known = json_scanner.StepTable()
+        self._reshapes = 0
+        """How often an object has turned out to be a list, which outdates the known steps."""
 
     def search(self) -> Search:
-        self._at = self._child(self.root, _BEFORE)
+        self._at = self._child(self.root, _BEFORE).number
         return self._find
 
     def _find(self, data: bytes, final: bool) -> Found:
-        parts = VALUE.findall(data)
-        while parts and not parts[-1][1]:
-            parts.pop()
-        del parts[max(len(parts) - (not final), 0) :]  # The last may be cut, or be a key.
-        gaps, cells = zip(*parts, strict=True) if parts else ((), ())
-        node, steps = self._at, []
-        for gap in gaps:
-            step = node.steps.get(gap) or self._work_out(node, gap)
-            node = step.target
-            steps.append(step)
+        if len(self._steps) > _MOST_REMEMBERED:
+            self._steps.clear()
+            self._known.clear()
+        starts, stops, gaps = json_scanner.scan(data, final)
+        taken = np.empty(len(gaps), np.int64)
+        at, node, slot = self._known.follow(self._at, gaps, 0, taken)
+        while at < len(gaps):
+            reshapes = self._reshapes
+            step = self._work_out(self.nodes[node], data[stops[at - 1] if at else 0 : starts[at]])
+            taken[at] = len(self._steps)
+            self._steps.append(step)
+            if reshapes == self._reshapes:
+                self._known.add(slot, node, gaps[at], taken[at], step.target.number)
+            else:
+                self._known.clear()
+            at, node, slot = self._known.follow(step.target.number, gaps, at + 1, taken)
         self._at = node
-        for step, count in Counter(steps).items() if self.root.shape is None else ():
-            for each in step.opened:
-                each.lists += count
-            for each in step.added_to:
-                each.elements += count
-        starts, stops = spans(gaps, cells)
-        series = np.array([step.target.number for step in steps], np.int64)
-        apart = np.concatenate([[True], starts[1:] > stops[:-1]])[: len(starts)]
-        end = len(data) if final else int(stops[-1]) if len(stops) else 0
-        return Found(starts[apart], stops[apart], series[apart], end)
+        counts, targets = np.bincount(taken), np.zeros(len(self._steps), np.int64)
+        for number in np.flatnonzero(counts).tolist():
+            targets[number] = self._steps[number].target.number
+            self._steps[number].tally(int(counts[number]))
+        return Found(starts, stops, targets[taken], len(data) if final else int(stops[-1]) if len(stops) else 0)
 
     def _work_out(self, origin: Node, gap: bytes) -> _Step:
         step = _Step(origin, [], [])
@@ -119,8 +125,6 @@ class Tree:
             if sign == b"\n{" and self._in_lines:  # The line before may have been cut short.
                 step.target = step.target.lineage()[1]
             self._follow(step, sign.lstrip(b"\n"), is_empty=following in (b"]", b")", b"}"))
-        if len(origin.steps) < _MOST_REMEMBERED and len(gap) < _LONGEST_REMEMBERED:
-            origin.steps[gap] = step
         return step
 
     def _follow(self, step: _Step, sign: bytes, is_empty: bool) -> None:
@@ -156,8 +160,7 @@ class Tree:
         if holder.shape is None and len(holder.children) > (_MOST_NUMBERED_KEYS if key.isdigit() else _MOST_KEYS):
             holder.is_keyed_list, holder.elements = True, holder.elements + len(holder.children) - 1
             holder.children.clear()
-            for node in self.nodes:
-                node.steps.clear()
+            self._reshapes += 1
         return (holder.shape or holder).is_keyed_list
 
     def _child(self, parent: Node, key: bytes | int) -> Node:

@@ -17,9 +17,10 @@ from semgz.formats.text.cells.scanner import INTEGER, TEXT
 from semgz.formats.text.cells.sequence_skeleton import places_of_each
 from semgz.formats.text.headers.statements import Statements
 from semgz.formats.text.headers.titles import clean_unit, is_unit
+from semgz.formats.text.sequences import json_scanner
 from semgz.formats.text.sequences.finding import Finder, Found, Gathered, Search
 from semgz.formats.text.sequences.json_axes import Axes
-from semgz.formats.text.sequences.json_paths import VALUE, Node, Tree
+from semgz.formats.text.sequences.json_paths import Node, Tree
 from semgz.formats.text.syntax import Syntax
 from semgz.model.channels import Array
 from semgz.model.names import kind_of_name, words_of
@@ -50,13 +51,14 @@ def find_json(path: Path, head: bytes, syntax: Syntax, options: ReadOptions) -> 
     sample = head[preamble.end() if preamble else 0 :][:_SAMPLED_BYTES]
     if not _OPENING.match(sample):
         return None
-    depth, strays, parts = 0, 0, [part for part in VALUE.findall(sample) if part[1]]
-    for gap, value in parts:
-        signs = re.sub(rb"""(["']).*?\1""", b"", gap)
+    starts, stops, _ = json_scanner.scan(sample, final=True)
+    depth, strays = 0, 0
+    for gap_start, start, stop in zip([0, *stops.tolist()], starts.tolist(), stops.tolist(), strict=False):
+        signs = re.sub(rb"""(["']).*?\1""", b"", sample[gap_start:start])
         depth += sum(map(signs.count, b"[{(")) - sum(map(signs.count, b"]})"))
-        is_value = value[0] in b"\"'" or _BARE_VALUE.fullmatch(value)
+        is_value = sample[start] in b"\"'" or _BARE_VALUE.fullmatch(sample, start, stop)
         strays += depth <= 0 or not is_value or not re.search(rb"[,:\[]", signs)
-    if strays > 1 + len(parts) // 10:
+    if strays > 1 + len(starts) // 10:
         return None
     syntax.decimal = options.decimal or "."
     return Json(path, syntax, in_lines=bool(re.match(rb"[^\n]*\}\s*\n\{", sample)), asked=options.transpose)
@@ -89,7 +91,7 @@ class Json(Finder):
         lists = (_list_above(node) for node in texts & live if _NAME_LISTS.match(self._words(node)))
         axes = Axes(self._shape.root, Counter({node: count for node, count in numbers.items() if node in live}))
         axes.choose(self._asked, first_values, {round(each.length) for each in lists if each.length > 1})
-        self.transpose = axes.transposed
+        self.settled = {"transpose": axes.transposed}
         self.warnings += [axes.guess] if axes.guess else []
 
     def search(self) -> Search:
@@ -113,7 +115,7 @@ class Json(Finder):
             for holder in node.lineage() if kinds[node] in ("emg", "auxiliary") else ():
                 signals[holder].append(node)
         emg_lengths = {cells[node].length for node in leaves if kinds[node] == "emg"}
-        described = {}
+        described: dict[int, Series] = {}
         for node, title in titles.items():
             series = described[node.number] = cells[node].as_series(repr(title or f"ch {len(described) + 1}"))
             series.entitle(facts.name(node, signals) or title)

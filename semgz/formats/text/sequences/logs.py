@@ -16,7 +16,7 @@ from semgz.formats.text import sniffing
 from semgz.formats.text.axes import Series
 from semgz.formats.text.headers.dialects import recognise
 from semgz.formats.text.headers.titles import is_unit
-from semgz.formats.text.sequences.finding import Finder, Found, Gathered, Search, spans, with_padding
+from semgz.formats.text.sequences.finding import Finder, Found, Gathered, Search, with_padding
 from semgz.formats.text.syntax import Syntax
 from semgz.model.units import is_voltage, seconds_in
 
@@ -33,7 +33,7 @@ _UNSORTED = 0
 
 _LETTER = rb"[A-Za-z_\x80-\xff]"
 _STAMP = rb"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?![\d.])|\d\d?:\d\d?:\d\d?(?:[.,:]\d+)?(?:Z|[-+]\d\d:\d\d)?"
-_NUMBER = rb"(?:[-+]?(?:\d+(?:%(mark)s\d+)?|\.\d+)(?:[eE][-+]\d+|(?<=\.\d)[eE]\d+)?|\b(?i:nan|ovf)\b)"
+_NUMBER = rb"(?:[-+]?(?:\d+(?:%(mark)s\d+)?|(?<![A-Za-z])\.\d+)(?:[eE][-+]\d+|(?<=\.\d)[eE]\d+)?|\b(?i:nan|ovf)\b)"
 _ANY_NUMBER = _NUMBER % {b"mark": rb"\."}
 _TOUCHING = rb"(?<=%s)(?<!\d[eE])\d+(?![.\d])" % _LETTER
 _NUMBERING = rb"(?<=%s)[- #\[(]{1,2}\d{1,3}(?=[\])]?(?: %s+){0,3} ?[:=])" % (_LETTER, _LETTER)
@@ -159,6 +159,7 @@ class Log(Finder):
 
     def __init__(self, path: Path, syntax: Syntax, pattern: re.Pattern[bytes]) -> None:
         super().__init__(path, syntax)
+        self.settled = {"decimal": syntax.decimal}
         self._pattern = pattern
         self._fields = [_Field("", "", 0)]
         self._numbers: dict[tuple[str, str, int], int] = {}
@@ -199,15 +200,16 @@ class Log(Finder):
 
     def _find(self, data: bytes, final: bool) -> Found:
         end = len(data) if final else max(data.rfind(b"\n"), data.rfind(b"\r"), 0)
-        parts = self._pattern.findall(data, 0, end)
-        while parts and not parts[-1][1]:
-            parts.pop()
-        gaps, cells = zip(*parts, strict=True) if parts else ((), ())
+        parts = self._pattern.split(data[:end])
+        cells = list(filter(None, parts[2::3]))
+        gaps = parts[1::3][: len(cells)]
         state, series = self._states[()], []
         for gap in gaps:
             state = state.steps.get(gap) or self._step(state, gap)
             series.append(state.series)
-        starts, stops = spans(gaps, cells)
+        gap_sizes, sizes = (np.fromiter(map(len, pieces), np.int64, len(cells)) for pieces in (gaps, cells))
+        stops = np.cumsum(gap_sizes + sizes)
+        starts = stops - sizes
         apart = np.concatenate([[True], starts[1:] > stops[:-1]])[: len(starts)]
         return Found(with_padding(data, starts)[apart], stops[apart], np.array(series, np.int64)[apart], end)
 

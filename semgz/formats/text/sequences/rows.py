@@ -20,7 +20,7 @@ from semgz.formats.text.sequences.finding import Finder, Found, Gathered, Search
 from semgz.formats.text.syntax import Line, Syntax, is_not_finite, is_number
 from semgz.model.channels import Array
 
-FEWEST_COLUMNS = 100
+_FEWEST_COLUMNS = 100
 """A table with fewer is never taken to have a row for each channel, unless the user says so."""
 _PLAINLY_WIDE = 4
 """Columns for each row."""
@@ -46,10 +46,10 @@ def find_rows(path: Path, head: bytes, size: int, syntax: Syntax, options: ReadO
         return None
     row, header = lines[first], lines[:first]
     if not options.transpose:
-        columns = len(_cells(head[row.start : row.stop], syntax.separator, final=True)[0])
+        columns = len(split_into_cells(head[row.start : row.stop], syntax.separator, final=True)[0])
         rows = (size - row.start) / (row.stop - row.start)
         titled = any(4 * len(line.uncommented().cells) > len(row.cells) and not line.is_comment for line in header[-3:])
-        wide = columns >= max(FEWEST_COLUMNS, _PLAINLY_WIDE * rows) or columns > max(_MOST_ELECTRODES, rows)
+        wide = columns >= max(_FEWEST_COLUMNS, _PLAINLY_WIDE * rows) or columns > max(_MOST_ELECTRODES, rows)
         after_table = sum(line.may_be_row for line in header) >= sniffing.ENOUGH_ROWS
         if not (wide or row.stop == len(head) < size) or (titled and columns <= MAX_CHANNELS) or after_table:
             return None
@@ -61,8 +61,8 @@ def find_rows(path: Path, head: bytes, size: int, syntax: Syntax, options: ReadO
 
 def _ends_in_long_line(head: bytes) -> bool:
     """A quick look, which spares ordinary tables the rest."""
-    pieces = (head[len(head) * part // 4 :][: 4 * FEWEST_COLUMNS] for part in (1, 2, 3))
-    return any(max(map(len, piece.splitlines()), default=0) >= 2 * FEWEST_COLUMNS - 1 for piece in pieces)
+    pieces = (head[len(head) * part // 4 :][: 4 * _FEWEST_COLUMNS] for part in (1, 2, 3))
+    return any(max(map(len, piece.splitlines()), default=0) >= 2 * _FEWEST_COLUMNS - 1 for piece in pieces)
 
 
 def _first_lines(head: bytes, syntax: Syntax) -> Iterator[Line]:
@@ -70,7 +70,7 @@ def _first_lines(head: bytes, syntax: Syntax) -> Iterator[Line]:
     for found in islice(_LINE.finditer(head, len(_BOM) * head.startswith(_BOM)), _HEADER_LINES):
         line = Line(syntax.decode(found[1][:_JUDGED_BYTES]), syntax.separator, *found.span())
         yield line
-        if line.may_be_row and line.shape.count("n") >= FEWEST_COLUMNS // 2:
+        if line.may_be_row and line.shape.count("n") >= _FEWEST_COLUMNS // 2:
             return
 
 
@@ -81,7 +81,7 @@ class Rows(Finder):
 
     def __init__(self, path: Path, syntax: Syntax, header: list[Line], first_row: Line) -> None:
         super().__init__(path, syntax)
-        self.transpose = True
+        self.settled = {"separator": syntax.separator, "transpose": True}
         self.statements.read([line.uncommented().text for line in header])
         self._start = first_row.start
         self._has_corner = not first_row.cells[0]
@@ -107,7 +107,7 @@ class Rows(Finder):
     def _find(self, data: bytes, final: bool) -> Found:
         skipped = min(self._skip, len(data))
         self._skip -= skipped
-        starts, stops, ends_line, end = _cells(data[skipped:], self.syntax.separator, final)
+        starts, stops, ends_line, end = split_into_cells(data[skipped:], self.syntax.separator, final)
         starts, stops = starts + skipped, stops + skipped
         series = np.empty(len(starts), np.int64)
         for first, stop in pairwise(sorted({0, *(np.flatnonzero(ends_line) + 1).tolist(), len(starts)})):
@@ -137,7 +137,7 @@ class Rows(Finder):
         return self._naming
 
 
-def _cells(data: bytes, separator: str, final: bool) -> tuple[Array, Array, Array, int]:
+def split_into_cells(data: bytes, separator: str, final: bool) -> tuple[Array, Array, Array, int]:
     """Return the whole cells' starts and stops, whether each ends its line, and how much of the text they take."""
     text = np.frombuffer(data + b"\n" * final, np.uint8)
     line_ends = (text == ord("\n")) | (text == ord("\r"))

@@ -54,16 +54,15 @@ class SequenceSource(TextSource):
             series.name = series.name or ("time" if series.kind == "time" else f"ch {number}")
         self.channels = axes.make_channels(self._series)
         self.doubts = finder.doubts
-        separator = finder.syntax.separator if finder.format == "text/rows" else options.separator
-        self.options = replace(options, separator=separator, transpose=finder.transpose)
+        self.options = replace(options, **finder.settled)
         if spoilt := [number for number in described if gathered[number].words]:
             example = f"{gathered[spoilt[0]].words[0][:40]!r} in {described[spoilt[0]].place}"
             self.warnings.append(remarks.text_among_numbers(int(self._tally[:, scanner.TEXT].sum()), example))
         self.warnings += [*remarks.guessed_names(self.channels, options, finder.syntax), *self._crash_warnings()]
 
     def differences(self, other: Self, lossy: frozenset[int]) -> Iterator[tuple[str, str]]:
-        outlines = (source._unchanged(source._outline(lossy)) for source in (self, other))
-        yield from comparing.compare_unbroken(*outlines, self._finder.syntax)
+        ours, theirs = (source._unchanged(source._outline(lossy)) for source in (self, other))
+        yield from comparing.compare_unbroken(ours, theirs, self._finder.syntax)
 
     def _reader(self) -> TextReader:
         return TextReader(self._file, self.files[0], self._given.encoding)
@@ -146,7 +145,8 @@ class SequenceSource(TextSource):
         yield (reader.wide_encoding or "").encode()
         for data, starts, stops, channels, values in self._samples(reader):
             cut = np.isin(channels, list(lossy)) & np.isfinite(values)
-            yield comparing.without_cells(data, starts[cut], stops[cut])
+            outline = comparing.without_cells(data, starts[cut], stops[cut])
+            yield outline.replace(b" ", b"") if lossy else outline  # New values take other padding.
         yield from reader.undecoded()
 
 
