@@ -68,7 +68,7 @@ def _scan(text: Array, at: int, classes: Array, starts: Array, stops: Array, gap
     while at < len(text):
         start, kind = at, classes[text[at]]
         at += 1
-        if kind == _SPACE or kind == _SIGN:
+        if kind in (_SPACE, _SIGN):
             continue
         if kind == _QUOTE:
             at = after = _string_end(text, start)
