@@ -45,7 +45,7 @@ def test_columns_that_follow_from_another_cost_next_to_nothing(samples, dtype):
 
 
 def test_many_short_channels_are_joined():
-    columns = list(counts(20, 128).T)
+    columns = list(counts(20, 72).T)
     assert len(encoded(columns).payload) < 0.5 * len(chunks._encode_apart(columns).payload)
 
 

@@ -36,7 +36,8 @@ def test_the_recording_inside_keeps_its_labels(tmp_path, suffix):
 def test_the_commands_output_comes_back(tmp_path, command):
     if not shutil.which(command.split()[0]):
         pytest.skip("the command is not installed")
-    data = subprocess.check_output([*command.split(), "-c", saved(tmp_path, "a.csv", table(9000))])
+    text = table(9000 if command == "gzip" else 600)  # Only a long text shows where gzip ends its blocks.
+    data = subprocess.check_output([*command.split(), "-c", saved(tmp_path, "a.csv", text)])
     assert round_trip(saved(tmp_path, "a.csv.z", data)).fidelity == "bytes"
 
 
