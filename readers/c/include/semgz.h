@@ -164,7 +164,7 @@ SEMGZ_API const semgz_details *semgz_get_details(semgz *archive, semgz_error *er
 
 /* Put samples `first` to `first + count - 1` of channels[i] in columns[i], for each i below `channel_count`. The
  * range must lie within each channel. Ask for channels together, since a chunk holds many: each call decodes a
- * chunk once, and the last one of each track is kept.
+ * chunk once, and keeps the last of each track (of up to 32).
  *
  * semgz_read gives values in the channel's unit, with NaN in gaps. semgz_read_raw gives them as the source stored
  * them, in the channel's `type` and this machine's byte order. */
