@@ -8,6 +8,7 @@ import json
 import shutil
 import tempfile
 import zlib
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -16,12 +17,18 @@ from scipy.signal import lfilter
 
 import semgz
 from semgz.codecs import CODECS, LAYOUTS
+from semgz.formats import RECOMPRESSED
 from tests.archives import flip, rename_codec, tampering, write, write_table
+from tests.container import injuries
+from tests.folders.trees import write_trials
+from tests.formats.binary import lab_makers
 from tests.formats.binary.makers import MAKERS, make
+from tests.formats.binary.recorders import makers as recorder_makers
+from tests.formats.wrappers import makers as wrapper_makers
 from tests.signals import counts, emg
 
-FROZEN = Path(__file__).parent.parent / "fixtures" / "format-1"
-INDEX = FROZEN / "index.json"
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+FROZEN, NEWEST = FIXTURES / "format-1", FIXTURES / "format-1.1"
 
 
 def samples_digest(recording):
@@ -94,6 +101,32 @@ def bursts():
     return counts(4000, period=500)
 
 
+def from_makers(module, names):
+    return {f"sources/{name}": packed(partial(module.make, name=name)) for name in names}
+
+
+def bare_samples(folder):
+    counts(500, 4).astype(">i2").tofile(folder / "bare.dat")
+    return folder / "bare.dat"
+
+
+def edited(**options):
+    def make_archive(path, folder):
+        return semgz.edit(semgz.pack(make(folder, "gapped.edf")).archive, path, **options)
+
+    return make_archive
+
+
+def drifting_grid():
+    drift = 4000 * np.sin(np.arange(5000)[:, None] / 900 + np.arange(6))
+    return (emg(5000, 6, coupling=3.0) + drift).round().astype("i2")
+
+
+def linked_columns():
+    x = emg(1500).round(3)
+    return np.c_[x, -x, abs(x), np.sign(x), np.maximum(x, 0), x]
+
+
 GOOD = {
     "arrays/integers": array(awkward_integers),
     "arrays/floats": array(awkward_floats),
@@ -105,7 +138,7 @@ GOOD = {
     "codecs/transform-grid": array(lambda: counts(1200, 8, coupling=4.0), prd=5),
     "codecs/transform-fine": array(lambda: emg(700, 2), prd=0.02),
     "codecs/transform-residual": array(lambda: counts(900, 2), codec="transform", max_error=2),
-    **{f"codecs/{name}": array(bursts, codec=name, prd=10) for name in CODECS},
+    **{f"codecs/{name}": array(bursts, codec=name, prd=10) for name in CODECS if name != "shaped"},
     **{f"layouts/{name}": array(bursts, codec="hevc", layout=name, prd=10) for name in LAYOUTS},
     "sources/plain.csv": packed(table),
     "sources/lossy.csv": packed(table, prd=10),
@@ -116,7 +149,24 @@ GOOD = {
     "sources/lossy.edf": packed(lambda folder: make(folder, "continuous.edf"), prd=10),
     "sources/lossy.hea": packed(lambda folder: make(folder, "packed.hea"), prd=10),
     **{f"sources/{name}": packed(lambda folder, name=name: make(folder, name)) for name in MAKERS},
+    "codecs/shaped": array(bursts, codec="shaped", local_prd=10),
+    "codecs/shaped-grid": array(drifting_grid, codec="shaped", local_prd=5),
+    "codecs/shaped-chunks": array(lambda: emg(4500, 2).astype("f4"), codec="shaped", local_prd=2, chunk=2048),
+    "codecs/arranged-links": array(linked_columns),
+    "codecs/arranged-joined": array(lambda: counts(20, 128)),
+    "codecs/arranged-repeats": array(lambda: np.lib.stride_tricks.sliding_window_view(emg(2000)[:, 0], 40)[::10]),
+    "recovery/parity": array(bursts, parity=5),
+    "recovery/spare-and-parity": array(lambda: injuries.noise(133_000), parity=5),
+    "edits/corrected": edited(names={0: "Tibialis"}, units={0: "mV"}, rates={0: 512}),
+    "edits/anonymised": edited(anonymise=True),
+    "sources/bare.dat": packed(bare_samples, dtype=">i2", columns=4, rate=200, names="a,b,c,d", unit="uV"),
+    "sources/lines.jsonl": packed(text("lines.jsonl", "", lambda t, a, b: f'{{"t": {t / 200}, "emg": [{a}, {b}]}}\n')),
+    "sources/serial.log": packed(text("serial.log", "ready\r\n", lambda t, a, b: f"left:{a},right:{b}\r\n")),
+    **from_makers(lab_makers, lab_makers.LAB_MAKERS),
+    **from_makers(recorder_makers, recorder_makers.MAKERS),
+    **from_makers(wrapper_makers, wrapper_makers.MAKERS),
 }
+TREES = {"exact": {"chunk": 1200}, "lossy": {"prd": 10, "parity": 5}}
 
 
 def edit(change):
@@ -166,13 +216,13 @@ FAULTY = {
 def freeze_good(name, path, folder):
     report = GOOD[name](path, folder)
     recording = semgz.read(path)
-    entry = {"samples": samples_digest(recording), "labels": labels_digest(recording)}
+    entry = digests(recording)
     if "jpeg2000" in report.codecs:  # Its standard lets decoders differ, so the values are kept to compare with.
         np.save(path.with_suffix(".npy"), recording.read(raw=True))
         del entry["samples"]
     with h5py.File(path) as root:
         skeleton = json.loads(root["manifest"][()]).get("source", {}).get("skeleton")
-    if skeleton in ("table", "records", "wfdb"):  # The others' bytes depend on zlib or HDF5.
+    if skeleton not in (None, "hdf5", *RECOMPRESSED):  # Those bytes depend on zlib or HDF5.
         entry["files"] = files_digest(semgz.unpack(path, folder / "restored"))
     return entry
 
@@ -184,29 +234,58 @@ def freeze_faulty(name, path, folder):
     return {"issue": code}
 
 
-def freeze_folder(path, folder):
+def freeze_migration(path, folder):
     (folder / "db" / "empty").mkdir(parents=True)
     (folder / "db" / "notes.txt").write_text("Two trials.\n")
     table(folder / "db")
-    semgz.migrate(folder / "db", folder / "packed", jobs=1)
+    semgz.migrate(folder / "db", folder / "packed", jobs=1, parity=5)
     shutil.copytree(folder / "packed", path)
-    first, rest = (path / "semgz-ledger.txt").read_bytes().split(b"\n", 1)
-    head = json.dumps(json.loads(first[9:]) | {"source": "db"}).encode()  # In place of a temporary folder's name.
-    (path / "semgz-ledger.txt").write_bytes(b"%08x %s\n%s" % (zlib.crc32(head), head, rest))
+    for ledger in path.glob("semgz-ledger.*"):
+        first, rest = ledger.read_bytes().split(b"\n", 1)
+        head = json.dumps(json.loads(first[9:]) | {"source": "db"}).encode()  # In place of a temporary folder's name.
+        ledger.write_bytes(b"%08x %s\n%s" % (zlib.crc32(head), head, rest))
     return {"tree": files_digest([folder / "db" / "notes.txt", folder / "db" / "trial.csv"])}
 
 
+def freeze_tree(name, path, folder):
+    write_trials(folder / "db", 8)
+    (folder / "db" / "empty").mkdir()
+    (folder / "db" / "notes.txt").write_text("Eight trials, and three other recordings.\n")
+    for make_source in (table, lambda place: make(place, "gapped.edf"), lambda place: make(place, "packed.hea")):
+        make_source(folder / "db")
+    report = semgz.pack(folder / "db", path, rate=2000, **TREES[name.removeprefix("folders/")])
+    members = {member: digests(semgz.read(path, member=member)) for member in report.members}
+    return {"members": members, "tree": files_digest(semgz.unpack(path, folder / "restored"))}
+
+
+def digests(recording):
+    return {"samples": samples_digest(recording), "labels": labels_digest(recording)}
+
+
+def frozen_entries():
+    """Every frozen archive of every format version, by its path in `fixtures/`."""
+    indexes = sorted(FIXTURES.glob("format-*/index.json"))
+    return {f"{i.parent.name}/{name}": entry for i in indexes for name, entry in json.loads(i.read_text()).items()}
+
+
+def cases():
+    """Each case's name, with the function that freezes it."""
+    yield from ((name, freeze_good) for name in GOOD)
+    yield from ((f"faulty/{name}", freeze_faulty) for name in FAULTY)
+    yield from ((f"folders/{name}", freeze_tree) for name in TREES)
+
+
 def main():
-    index = json.loads(INDEX.read_text()) if INDEX.exists() else {}
-    for name in [*GOOD, *(f"faulty/{name}" for name in FAULTY), "migrated"]:
-        key = name if name == "migrated" else f"{name}.semgz"
-        if key not in index:
-            (FROZEN / key).parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory() as folder:
-                places = FROZEN / key, Path(folder)
-                freeze = freeze_good if name in GOOD else freeze_faulty
-                index[key] = freeze_folder(*places) if name == "migrated" else freeze(name, *places)
-            INDEX.write_text(json.dumps(index, indent=1) + "\n")
+    """Freeze, in the newest version's folder, each case that no version has."""
+    index_path = NEWEST / "index.json"
+    index = json.loads(index_path.read_text()) if index_path.exists() else {}
+    done = {name.partition("/")[2] for name in frozen_entries()}
+    jobs = {f"{name}.semgz": partial(freeze, name) for name, freeze in cases() if f"{name}.semgz" not in done}
+    for key, freeze in (jobs | ({} if "migrated" in index else {"migrated": freeze_migration})).items():
+        (NEWEST / key).parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory() as folder:
+            index[key] = freeze(NEWEST / key, Path(folder))
+        index_path.write_text(json.dumps(index, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -125,3 +125,27 @@ def test_any_wrong_field_in_the_index_gives_an_error_or_a_result(packed, tmp_pat
             except semgz.SemgzError:
                 continue
     assert refused > 30
+
+
+def test_parity_repairs_a_folder_archive_also_after_an_edit(tmp_path):
+    write_trials(tmp_path / "db", 8)
+    archive = tmp_path / "db.semgz"
+    semgz.pack(tmp_path / "db", parity=10)
+    assert semgz.edit(archive, rates=500).parity == 10
+    sound = archive.read_bytes()
+    archive.write_bytes(bytes(4096) + sound[4096:])
+    semgz.repair(archive)
+    assert archive.read_bytes() == sound
+
+
+def test_a_large_folder_archive_survives_the_loss_of_its_start(tmp_path):
+    (tmp_path / "db").mkdir()
+    (tmp_path / "db" / "film.bin").write_bytes(np.random.default_rng(0).bytes(1 << 20))
+    write_trials(tmp_path / "db", 4)
+    archive = tmp_path / "db.semgz"
+    semgz.pack(tmp_path / "db", chunk=400)
+    with h5py.File(archive) as root:
+        head = root["bitstreams"].id.get_offset()
+    archive.write_bytes(bytes(head) + archive.read_bytes()[head:])
+    semgz.unpack(archive, tmp_path / "saved", salvage=True)
+    assert tree(tmp_path / "saved") == tree(tmp_path / "db")
