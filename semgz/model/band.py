@@ -21,6 +21,8 @@ HIGHEST_FIGURE = 10_000.0
 MARGIN_SECONDS = 2
 """Filtered on either side of the seconds that are measured, for the filters to settle in."""
 _BLOCK_SECONDS = 12
+_FAINTEST_RINGING = 1e-6
+_SCRAPS_A_SECOND = 10
 _LOW_EDGE, _HIGH_EDGE, _HIGHEST_SHARE_OF_RATE = 20.0, 450.0, 0.45
 _NOTCH_QUALITY = 30
 _LOWEST_RATE, _HIGHEST_RATE, _STAND_IN_RATE = 100, 200_000, 1000
@@ -56,6 +58,22 @@ class Band:
         seconds, rest = views[:, :whole].reshape(len(views), -1, self.second), views[:, None, whole:]
         parts = [np.einsum("vst,vst->vs", part, part) for part in (seconds, rest) if part.size]
         return np.concatenate(parts, axis=1)
+
+    def changed_seconds(self, errors: Array) -> Array:
+        """Mark each second in which any sample has an error."""
+        return np.asarray(np.logical_or.reduceat(errors != 0, np.arange(0, len(errors), self.second)))
+
+    def ends_in_a_scrap(self, count: int) -> bool:
+        """Say whether `count` samples end in a part of a second that is too short to have a figure of its own."""
+        return count > self.second and 0 < count % self.second < self.second / _SCRAPS_A_SECOND
+
+    def figures(self, source: Array, error: Array, errors: Array) -> Array:
+        """Return each second's PRD in its worst view, from the energies of both and from each sample's error."""
+        changed = self.changed_seconds(errors)
+        source, error = reference_energies(source, changed), error.copy()
+        if self.ends_in_a_scrap(len(errors)):
+            source[:, -1], error[:, -1] = source[:, -2:].sum(axis=1), error[:, -2:].sum(axis=1)
+        return np.asarray(percent(error, source).max(axis=0) * with_neighbours(changed))
 
     def power_gain(self, cycles_per_sample: Array) -> Array:
         """Return what the band-pass, run both ways, multiplies the power at each frequency by."""
@@ -149,24 +167,35 @@ class BandMeter:
         return measured
 
     def _measure(self, window: Array, block: slice) -> Seconds:
-        band, gaps = self.band, np.isnan(window[0, block])
+        band, gaps = self.band, np.isnan(window[0])
+        own = slice(block.start // band.second, block.stop // band.second)
         with np.errstate(all="ignore"):
-            source, error = (band.views(row)[:, block] for row in window)
-            passed = np.stack([source[0], error[0]])
-            energies = band.energies(source, gaps), band.energies(error, gaps)
-            decoded = band.energies(passed.sum(axis=0)[None], gaps)[0]
-            self.source, self.error = self.source + energies[0].sum(axis=1), self.error + energies[1].sum(axis=1)
-        near = near_an_error(window[1], band.second)[block.start // band.second :][: len(decoded)]
-        figures = np.where(near, percent(energies[1], energies[0]).max(axis=0), 0)
+            views = band.views(window[0]), band.views(window[1])
+            source, error = (band.energies(each, gaps) for each in views)
+            passed = np.stack([each[0, block] for each in views])
+            decoded = band.energies((passed[0] + passed[1])[None], gaps[block])[0]
+            self.source, self.error = self.source + source[:, own].sum(axis=1), self.error + error[:, own].sum(axis=1)
+            figures = band.figures(source, error, window[1])[own]
         self.worst_second = max(self.worst_second, float(figures.max()))
-        passed[:, gaps] = np.nan
-        return Seconds(self._done // band.second, *energies, decoded, figures, passed)
+        if gaps.any():
+            passed[:, gaps[block]] = np.nan
+        return Seconds(self._done // band.second, source[:, own], error[:, own], decoded, figures, passed)
 
 
-def near_an_error(errors: Array, second: int) -> Array:
-    """Mark each second that has an error, or lies beside one that has. In any other, the filters only ring."""
-    changed = np.pad(np.logical_or.reduceat(errors != 0, np.arange(0, len(errors), second)), 1)
-    return np.asarray(changed[:-2] | changed[1:-1] | changed[2:])
+def with_neighbours(seconds: Array) -> Array:
+    """Return the largest of each second's value and its two neighbours', along the last axis."""
+    largest = seconds.copy()
+    np.maximum(largest[..., 1:], seconds[..., :-1], out=largest[..., 1:])
+    np.maximum(largest[..., :-1], seconds[..., 1:], out=largest[..., :-1])
+    return largest
+
+
+def reference_energies(source: Array, changed: Array) -> Array:
+    """Return what each second's error is measured against: the source's energy.
+
+    A second that is not `changed` has no error but what rings into it, which must not be held against sheer silence.
+    """
+    return np.where(changed, source, np.maximum(source, _FAINTEST_RINGING * with_neighbours(source)))
 
 
 def percent(error: Array, source: Array) -> Array:

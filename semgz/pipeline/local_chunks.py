@@ -18,6 +18,7 @@ import numpy as np
 from semgz.codecs.shaped.draft import Draft
 from semgz.codecs.transform import blocks, cheapest_frame, judged_channels
 from semgz.container.schema import Chunk
+from semgz.model.band import with_neighbours
 from semgz.model.channels import Array
 from semgz.pipeline.chunks import encode_exactly, encode_residual
 from semgz.pipeline.local_channels import LocalChannel, Stretch
@@ -37,10 +38,12 @@ _FIRST_FAR_OFF, _FAR_OFF = 0.015, 0.08
 _TOUCH_ROUNDS = 5
 _OVERSHOOT = 0.008
 """The share of its allowance that a touched-up second is taken below it. It doubles with each round."""
-_MOST_QUANTISATIONS = 3
+_USUAL_QUANTISATIONS, _MOST_QUANTISATIONS = 3, 7
+"""The second is for ringing into a flat second, which only making a whole neighbour exact would otherwise end."""
 _WORTH_ANOTHER_TRY = 0.004
 """The share of seconds that touch-ups leave over, from which quantising again is cheaper than making them exact."""
-_TIGHTENING = 0.6
+_TIGHTENING, _RINGING_TIGHTENING = 0.6, 0.1
+"""Of the aim of a second that stays over. An exact second's aim acts on the nearest frames of its neighbours."""
 
 
 class LocalBlock:
@@ -56,7 +59,9 @@ class LocalBlock:
         """The squared errors as last measured, shaped like the allowances and the budgets."""
         self._decoded = np.zeros((len(channels), stretch.stop - stretch.start), np.int32)
         """The codec's codes as last measured."""
-        self._aims = _AIM * self._allowed.min(axis=1)
+        # A flat second has only ringing to fear, which lasts longest through the notches.
+        self._flat = np.array([channel.flat for channel in channels])
+        self._aims = _AIM * np.where(self._flat, self._allowed.max(axis=1), self._allowed.min(axis=1))
 
     def encode(self) -> Attempt:
         """Return the chunk within its allowances, or losslessly where that is smaller."""
@@ -79,19 +84,19 @@ class LocalBlock:
         draft = Draft(codes, self._memo["frame"])
         planner = self._rehearsed(draft)
         for tries in range(_MOST_QUANTISATIONS):
-            self._quantise(draft, planner)
+            self._quantise(draft, planner, replan=not tries)
             misses = planner.learn(self._in_band[:, 0], self._plain)
             if not tries and self._is_worth_quantising_again(misses.usual):
                 continue
             over = np.array([self._touch_up(draft, planner, place) for place in range(len(codes))])
-            if over.mean() < _WORTH_ANOTHER_TRY:
+            is_near_enough = over.mean() < _WORTH_ANOTHER_TRY or tries + 1 >= _USUAL_QUANTISATIONS
+            if is_near_enough and not (over & self._flat).any():
                 break
-            self._aims *= np.where(over, _TIGHTENING, 1)
+            rung = over & self._exact()  # Their error can only have rung in from their neighbours.
+            self._aims *= np.where(rung, _RINGING_TIGHTENING, np.where(over | with_neighbours(rung), _TIGHTENING, 1))
         for place, channel in enumerate(self._channels):
             while over[place].any():
-                # A second that is over though it is exact has its neighbours ringing into it.
-                stuck = np.pad(over[place] & channel.exact, 1)
-                channel.make_exact(over[place] | stuck[:-2] | stuck[2:])
+                channel.make_exact(over[place] | with_neighbours(over[place] & channel.exact))
                 self._measure(draft, place)
                 over[place] = self._touch_up(draft, planner, place)
         return self._attempt(draft)
@@ -126,9 +131,9 @@ class LocalBlock:
                 break
         return planner
 
-    def _quantise(self, draft: Draft, planner: StepPlanner) -> None:
+    def _quantise(self, draft: Draft, planner: StepPlanner, *, replan: bool) -> None:
         planner.plan(self._aims, _AIM * self._budgets, self._exact())
-        draft.choose_rotation(replan=True)
+        draft.choose_rotation(replan=replan)
         draft.quantise()
         for place in range(len(self._channels)):
             self._measure(draft, place)

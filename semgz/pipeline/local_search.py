@@ -62,24 +62,13 @@ class LocalSearch:
         return sorted(places)
 
     def _encode(self, places: Sequence[int], memo: dict[str, Any] | None = None) -> None:
+        """Encode some chunks. Each gets its own copy of the track's memo, unless it is given one to fill."""
+
         def encode(job: tuple[Stretch, list[Array]]) -> Attempt:
             stretch, columns = job
-            channels = [
-                LocalChannel(
-                    channel,
-                    column,
-                    stretch,
-                    self._bound / 100,
-                    mean,
-                    np.array([strictness.get(second, 1) for second in stretch.seconds]),
-                )
-                for channel, column, mean, strictness in zip(
-                    self._channels, columns, self._means, self._strictness, strict=True
-                )
-            ]
-            return LocalBlock(
-                channels, stretch, self._channels[0].rate, dict(self._memo) if memo is None else memo
-            ).encode()
+            channels = [self._prepare(place, column, stretch) for place, column in enumerate(columns)]
+            own_memo = dict(self._memo) if memo is None else memo
+            return LocalBlock(channels, stretch, self._channels[0].rate, own_memo).encode()
 
         workspace = self._workspace
         stretches = (Stretch.around(self._plan.spans[place], self._channels[0]) for place in places)
@@ -87,3 +76,7 @@ class LocalSearch:
         for place, attempt in zip(places, ordered_map(encode, jobs, workspace.threads), strict=True):
             self._results[place] = workspace.keep(attempt)
             workspace.progress("coding", len(self._results), len(self._plan.spans))
+
+    def _prepare(self, place: int, column: Array, stretch: Stretch) -> LocalChannel:
+        strictness = np.array([self._strictness[place].get(second, 1) for second in stretch.seconds])
+        return LocalChannel(self._channels[place], column, stretch, self._means[place], self._bound, strictness)

@@ -143,7 +143,7 @@ class Summary:
 
     def __init__(self, channel: Channel, whole: Channel, first: int, *, has_source: bool) -> None:
         self.channel, self._shown = channel, range(first, first + channel.n_samples)
-        self._begins = whole.start + first / (channel.rate or 1)
+        self._begins = whole.start
         self.traces = {
             role: Trace(Envelope(channel.n_samples), Spectrum(channel.n_samples, channel.rate))
             for role in (("source", "decoded", "error") if has_source else ("decoded",))
@@ -163,7 +163,7 @@ class Summary:
 
     def times(self, samples: Array) -> Array:
         """Return when some of its samples are, in seconds or else in samples."""
-        return np.asarray(self._begins + samples / (self.channel.rate or 1))
+        return np.asarray(self._begins + (self._shown.start + samples) / (self.channel.rate or 1))
 
     def add(self, start: int, source: Array, decoded: Array) -> None:
         """Take the next of the values that its band needs. `start` counts in the whole channel."""

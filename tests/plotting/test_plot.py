@@ -11,6 +11,7 @@ from semgz.model.channels import Annotation, Details
 from semgz.plotting import plot as plotting
 from semgz.plotting.figures import new_figure, plain_text, save_figure
 from semgz_cli.app import app
+from tests.analyst import wave
 from tests.formats.export.converting import channel, made
 from tests.signals import counts, prd
 
@@ -93,6 +94,30 @@ def test_against_a_source_each_channel_has_its_name_and_prd(draw, tmp_path, coun
     for number, error in enumerate(prd(samples, semgz.read(tmp_path / "a.semgz").read()), 1):
         assert f"ch{number}\n" in shown
         assert f"PRD {error:.3g}%" in shown
+
+
+def test_against_a_source_an_excerpt_shows_the_archives_own_seconds(draw, tmp_path):
+    samples = counts(9000, period=0)
+    samples[4000:5000] //= 10
+    recording = semgz.Recording.from_array(samples, 1000)
+    figure = draw(recording, loss=10, against=recording, start=3.5, stop=6)
+    figures, edges, _ = figure.axes[4].patches[0].get_data()
+    assert edges.tolist() == [3.5, 4, 5, 6]
+    assert figures[1] == pytest.approx(semgz.info(tmp_path / "a.semgz").worst_second, rel=1e-4)
+    assert "20–450 Hz: source and error" in texts(figure)
+
+
+@pytest.mark.parametrize(("count", "rate", "title"), [(1, 1000, "20–450 Hz only"), (13, None, "Band-passed")])
+def test_drifting_channels_are_also_drawn_band_passed(draw, count, rate, title):
+    figure = draw(semgz.Recording.from_array(counts(3000, count) + wave(3000, 0.5, 1e5), rate))
+    assert figure.axes[1].get_title() == title
+    assert np.ptp(figure.axes[1].lines[0].get_ydata()) > (0.9 if count > 1 else 1000)
+
+
+def test_a_late_channel_is_drawn_from_its_own_start(draw):
+    values = counts(1000)[:, 0]
+    figure = draw(semgz.Recording(made(channel(values), channel(values, "late", start=0.25)), Details()))
+    assert [axes.lines[0].get_xdata()[0] for axes in figure.axes[::2]] == [0, 0.25]
 
 
 @pytest.mark.parametrize("repeats", [1, 3])
