@@ -87,6 +87,12 @@ LAYOUTS = {
     "one label": (log("emg: {}, {}, {}\n"), NUMBERED, None, None),
     "touching tags": (log("TA{}\nSOL{}\nVL{}\n"), NAMES, None, None),
     "tags in turn": (log("TA,{}\nSOL,{}\nVL,{}\n"), NAMES, None, None),
+    "titled tags in turn": (
+        "time (ms),muscle,emg (mV)\n" + log("{t},TA,{}\n{t},SOL,{}\n{t},VL,{}\n"),
+        [f"{name} emg" for name in NAMES],
+        "mV",
+        500,
+    ),
     "milliseconds": (log("t={t}ms TA={} SOL={} VL={}\n"), NAMES, None, 500),
     "the monitor's clock": (log("10:15:{s:06.3f} -> TA:{}\tSOL:{}\tVL:{}\n"), NAMES, None, 500),
     "teleplot": (log(">TA:{}\n>SOL:{}\n>VL:{}\n"), NAMES, None, None),
@@ -126,6 +132,13 @@ def test_a_lossy_copy_differs_only_in_its_values(read, name):
     assert again.lists == table.lists
     assert list(table.differences(again.source, lossy)) == []
     assert len(list(table.differences(again.source, frozenset()))) == 1
+
+
+def test_padding_that_spans_two_windows_is_no_difference(read, monkeypatch):
+    monkeypatch.setattr(finding, "_WINDOW_BYTES", 701)
+    table = read(rows("", cell="{:<10}".format))
+    table.values[0][:] *= 10
+    assert list(table.differences(read(table.restored([0])).source, frozenset([0]))) == []
 
 
 def test_lossy_json_is_json_with_exact_times(tmp_path):

@@ -138,6 +138,13 @@ def test_a_long_regular_table_leaves_a_tiny_skeleton(read):
     assert sum(len(squeeze(part)) for part in table.skeleton(frozenset())) < 150
 
 
+def test_ids_that_take_turns_leave_a_small_skeleton(read):
+    rng = np.random.default_rng(0)
+    ids = ["id" + rng.bytes(16).hex() for _ in range(50)]
+    table = read("id,a\n" + "".join(f"{ids[pick]},{pick}\n" for pick in rng.integers(0, 50, 3000)))
+    assert sum(len(squeeze(part)) for part in table.skeleton(frozenset())) < 5000
+
+
 def test_thousands_of_columns(read):
     values = counts(20, 3000)
     text = "".join(" ".join(map(str, row)) + "\n" for row in values.tolist())

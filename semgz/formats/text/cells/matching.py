@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from semgz.model.channels import Array
 
 _STYLES_PER_COLUMN = 6
 _SAMPLE = 12
+_WORDS_SAMPLED = 1024
 _TAIL = -1
 _ONE_DIGIT = bytes.maketrans(b"0123456789", b"1" * 10)
 """Cells that differ only in their digits get the same guess."""
@@ -61,6 +63,7 @@ class Matcher:
             for _ in range(_STYLES_PER_COLUMN):
                 if chosen[column].all() or not self._learn(batch, column, chosen[column], known[column]):
                     break
+            self._name_recurring_words(batch, column, chosen[column])
         return chosen
 
     def free_numbers(self, batch: Cells, column: int, chosen: Array) -> None:
@@ -78,6 +81,21 @@ class Matcher:
         for row in np.flatnonzero(finite & (chosen == LITERAL)).tolist():
             cell = rules.take_apart(batch.cell(row, column), column > 0)
             chosen[row] = self._with_rule_of(usual, cell.prefix, cell.suffix) or spare
+
+    def _name_recurring_words(self, batch: Cells, column: int, chosen: Array) -> None:
+        """Give a style to each literal that recurs, if words of one size take turns, as ids and tags do.
+
+        A literal is stored less the one before it where their sizes agree, which hides its repeats from LZMA.
+        """
+        rows = np.flatnonzero((chosen == LITERAL) & ~np.isfinite(batch.values[column, : batch.rows]))
+        sample = [batch.cell(row, column) for row in rows[:_WORDS_SAMPLED].tolist()]
+        turns = sum(len(a) == len(b) and a != b for a, b in pairwise(sample))
+        if 4 * turns > len(sample) and 4 * len(set(sample)) < 3 * len(sample):
+            words = [batch.cell(row, column) for row in rows.tolist()]
+            room = max(_MOST_STYLES_LEARNED // 2 - len(self.table.styles), 0)
+            common = Counter(words).most_common(room)
+            numbers = {word: self.table.number(Style(word)) for word, count in common if count > 1}
+            chosen[rows] = [numbers.get(word, LITERAL) for word in words]
 
     def _guess(self, batch: Cells, column: int) -> int:
         """Return the style that one cell suggests. In most tables it prints the whole column, which spares learning."""

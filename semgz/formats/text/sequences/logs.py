@@ -17,7 +17,7 @@ from semgz.formats.text.axes import Series
 from semgz.formats.text.headers.dialects import recognise
 from semgz.formats.text.headers.titles import is_unit
 from semgz.formats.text.sequences.finding import Finder, Found, Gathered, Search, with_padding
-from semgz.formats.text.syntax import Syntax
+from semgz.formats.text.syntax import Syntax, split_cells
 from semgz.model.units import is_voltage, seconds_in
 
 _SAMPLED_BYTES = 1 << 13
@@ -60,11 +60,18 @@ def find_log(path: Path, head: bytes, syntax: Syntax, options: ReadOptions) -> L
     common = sum(count for _, count in Counter(wordings).most_common(min(_MOST_TAGS, len(lines) // 4)))
     if common < 0.8 * len(lines) or len(set(lines)) <= len(set(wordings)):
         return None
-    if not (2 * sum(map(_is_no_row, lines)) > len(lines) or (_take_turns(wordings) and not _has_titles(head, lines))):
+    is_table = 2 * sum(map(_is_no_row, lines)) <= len(lines)
+    if is_table and (options.transpose is False or not _take_turns(wordings)):
         return None
     decimal, doubt = (options.decimal, None) if options.decimal else _decimal_mark(lines, options)
     syntax.decimal = decimal
-    log = Log(path, syntax, _pattern(in_labels, decimal.encode()))
+    pattern = _pattern(in_labels, decimal.encode())
+    titles = _titles(head, tail.splitlines()[-2], pattern, syntax) if is_table else []
+    log = Log(path, syntax, pattern, titles)
+    if titles:
+        log.warnings.append(
+            "the rows take turns by a word, so each word got channels of its own; `transpose=False` keeps the columns"
+        )
     log.doubts += [doubt] if doubt else []
     notes = (line for line in head.splitlines()[:_HEADER_LINES] if not _is_among(line, pattern, wordings))
     log.statements.read([syntax.decode(line).lstrip("\ufeff#%/ ") for line in notes])
@@ -74,7 +81,7 @@ def find_log(path: Path, head: bytes, syntax: Syntax, options: ReadOptions) -> L
 def _pattern(in_labels: Sequence[bytes], mark: bytes) -> re.Pattern[bytes]:
     """Match a gap and the cell after it, which is empty at the end. Dates and clock times are cells of text."""
     cell = rb"%s|%s" % (_STAMP, _NUMBER % {b"mark": rb"\." if mark == b"." else rb"[.,]"})
-    gap = b"|".join([*in_labels, rb"[^-+.\dnNoO #\[(]++", rb"(?!%s)." % cell])
+    gap = b"|".join([*in_labels, rb"[^-+.\dnNoO #\[(]++", rb"(?!\d|%s)." % cell])
     return re.compile(rb"((?:(?<=[\dnNfFZ])[-+.])?+(?:%s)*+)(%s|\Z)" % (gap, cell), re.DOTALL)
 
 
@@ -112,12 +119,17 @@ def _take_turns(wordings: Sequence[tuple[bytes, ...]]) -> bool:
     return any(np.mean([a == b for a, b in zip(wordings, wordings[p:], strict=False)]) >= 0.9 for p in periods)
 
 
-def _has_titles(head: bytes, lines: Sequence[bytes]) -> bool:
-    def width(line: bytes) -> int:
-        return max(map(line.count, (b",", b";", b"\t", b"|"))) or len(line.split()) - 1
-
-    first = head[:_SAMPLED_BYTES].splitlines()[:_FEWEST_LINES]
-    return any(width(line) == width(lines[-1]) > 1 and not _LONE_NUMBER.search(line) for line in first)
+def _titles(head: bytes, row: bytes, pattern: re.Pattern[bytes], syntax: Syntax) -> list[str]:
+    """Return the title over each cell that the pattern finds in a row, if the text has a row of titles."""
+    text = syntax.decode(row)
+    separator = max(",;\t|", key=text.count) if re.search(r"[,;\t|]", text) else " "
+    cells = split_cells(text, separator)
+    for line in head[:_SAMPLED_BYTES].splitlines()[:_FEWEST_LINES]:
+        titles = split_cells(syntax.decode(line).lstrip("\ufeff# "), separator)
+        if len(titles) == len(cells) > 1 and all(titles) and not _LONE_NUMBER.search(line):
+            counts = (sum(bool(found) for _, found in pattern.findall(cell.encode())) for cell in cells)
+            return [title for title, count in zip(titles, counts, strict=True) for _ in range(count)]
+    return []
 
 
 def _decimal_mark(lines: Sequence[bytes], options: ReadOptions) -> tuple[str, str | None]:
@@ -141,6 +153,7 @@ class _Field:
     tag: str
     label: str
     ordinal: int
+    title: str = ""
     unit: str | None = None
 
 
@@ -157,10 +170,11 @@ class _State:
 class Log(Finder):
     format = "text/log"
 
-    def __init__(self, path: Path, syntax: Syntax, pattern: re.Pattern[bytes]) -> None:
+    def __init__(self, path: Path, syntax: Syntax, pattern: re.Pattern[bytes], titles: Sequence[str]) -> None:
         super().__init__(path, syntax)
         self.settled = {"decimal": syntax.decimal}
         self._pattern = pattern
+        self._titles = titles
         self._fields = [_Field("", "", 0)]
         self._numbers: dict[tuple[str, str, int], int] = {}
         self._states: dict[tuple[str, ...], _State] = {(): _State((), _UNSORTED)}
@@ -184,6 +198,8 @@ class Log(Finder):
             series = described[number] = gathered[number].as_series(repr(each.label or "the first values"))
             series.entitle(f"{each.tag} {each.label}" if in_file[each.label] > 1 and each.tag else each.label)
             series.name += f" {seen[each.tag, each.label]}" * (in_line[each.tag, each.label] > 1 and bool(each.label))
+            if each.title:
+                series.entitle(f"{each.label} {each.title}".strip())
             series.unit = series.unit or each.unit
         header = range(1, min(fields, default=0))
         if left := [n for n, each in gathered.items() if each.numbers and n not in fields and n not in header]:
@@ -226,7 +242,7 @@ class Log(Finder):
             key = next(filter(None, labels), ""), label, labels.count(label)
             if key not in self._numbers:
                 self._numbers[key] = len(self._fields)
-                self._fields.append(_Field(*key))
+                self._fields.append(_Field(*key, "".join(self._titles[len(before) : len(labels)])))
             self._states[labels] = _State(labels, self._numbers[key])
         if len(state.steps) < _MOST_REMEMBERED and len(gap) < _MOST_REMEMBERED:
             state.steps[gap] = self._states[labels]
