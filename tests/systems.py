@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import inspect
 import itertools
 import os
 import sys
@@ -9,8 +10,10 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from semgz.base import names
+from semgz_cli.app import app
 
 WINDOWS = sys.platform == "win32"
 WINE = WINDOWS and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
@@ -41,6 +44,12 @@ def pytest_configure():
             pytest.skip("Wine lacks C's complex functions, which scipy's filter design calls")
 
         scipy.signal.butter = skip
+
+
+def invoke(*arguments):
+    """Run the command in this process. The click that works under Wine has to be told to keep stderr apart."""
+    apart = {"mix_stderr": False} if "mix_stderr" in inspect.signature(CliRunner).parameters else {}
+    return CliRunner(**apart).invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def alter_status(monkeypatch, **changes):

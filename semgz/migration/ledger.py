@@ -13,6 +13,7 @@ from typing import Any
 
 from semgz.base.errors import ArchiveError, SemgzError
 from semgz.base.files import atomic_files, os_errors
+from semgz.base.hashing import sha256
 from semgz.base.long_paths import long_path
 from semgz.base.names import located
 
@@ -110,11 +111,24 @@ def read_ledger(folder: Path) -> Ledger:
         raise
     except SemgzError as error:
         failure = error
-    spare = None if first.has_spare_name else read_spare(folder)
-    if spare is None or not spare.entries:
-        if failure:
-            raise failure
-        return first if spare is None or spare.source else replace(first, mended=SPARE_NAME)
+    spare = None if first.has_spare_name or _copies_are_alike(folder) else read_spare(folder)
+    if spare and spare.entries:
+        return _combine(first, spare)
+    if failure:
+        raise failure
+    return first if spare is None or spare.source else replace(first, mended=SPARE_NAME)
+
+
+def _copies_are_alike(folder: Path) -> bool:
+    try:
+        paths = [long_path(folder / name) for name in (LEDGER_NAME, SPARE_NAME)]
+        return all(path.is_file() for path in paths) and sha256(paths[0]) == sha256(paths[1])
+    except SemgzError:
+        return False
+
+
+def _combine(first: Ledger, spare: Ledger) -> Ledger:
+    """Return the first copy if it is sound, and otherwise what the two hold between them."""
     # Release 1.0 writes only the first copy, so the second may be out of date. Then the two disagree.
     agree = all(spare.entries.get(path, entry) == entry for path, entry in first.entries.items())
     merged = spare.entries | first.entries

@@ -6,6 +6,7 @@ import os
 import stat
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -103,10 +104,11 @@ class _Walk:
         """Return the files that each header in a folder takes along. Where two want a file, the larger source wins."""
         place, groups = self._source / folder, dict[str, list[Entry]]()
         wanted = {join(folder, name): others for name in names if (others := formats.companions(place / name))}
+        listed = {place: set(names)} if wanted else {}
         for header in sorted(wanted, key=lambda path: -len(wanted[path])):
             if header in self._taken or not self._plain_file(header):
                 continue
-            paths = dict.fromkeys(join(folder, other.relative_to(place).as_posix()) for other in wanted[header])
+            paths = dict.fromkeys(join(folder, _as_listed(place, other, listed)) for other in wanted[header])
             free = (path for path in paths if path != header and path not in self._taken and path not in groups)
             if files := list(filter(None, map(self._plain_file, free))):
                 groups[header] = files
@@ -128,6 +130,19 @@ class _Walk:
         if warning and not quietly:
             self._warn(without_prefix(f"{place}: {warning}"))
         return entry
+
+
+def _as_listed(folder: Path, file: Path, listed: dict[Path, set[str]]) -> str:
+    """Return a file's path below a folder as the disk spells it. Where case does not count, a header's may differ."""
+    place = folder
+    for name in file.relative_to(folder).parts:
+        if place not in listed:
+            listed[place] = set()
+            with suppress(OSError):
+                listed[place] = {path.name for path in place.iterdir()}
+        alike = (other for other in listed[place] if folded(other) == folded(name))
+        place /= name if name in listed[place] else next(alike, name)
+    return place.relative_to(folder).as_posix()
 
 
 def _look_at(source: Path, path: str, place: Path) -> tuple[Entry, str]:

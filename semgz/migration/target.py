@@ -132,7 +132,7 @@ class Target:
         self._holders = Counter(entry.stored for entry in ledger.entries.values())
         for entry in ledger.superseded:
             self._remove_if_unused(entry)
-        spare = read_spare(self.folder)
+        spare = read_spare(self.folder) if ledger.mended == SPARE_NAME or not ledger.source else None
         if spare and not spare.source and not spare.entries and not ledger.has_spare_name:
             self._set_aside(SPARE_NAME, "is no ledger that semgz can read")
         return write_ledger(self.folder, source, ledger.entries.values(), finished=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import faulthandler
+import gc
 import os
 import pickle
 import signal
@@ -25,6 +26,8 @@ _PATIENCE_SECONDS = 600.0
 _SLOWEST_BYTES_A_SECOND = 1e6
 _LONGEST_TURN_SECONDS = 120.0
 _POLL_SECONDS = 0.005
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""Most objects are the libraries' own, and looking through them for cycles is slow."""
 _TURN_FILE = Path(__file__).parents[1] / "py.typed"
 """Every worker of an installation shares it, it needs no tidying, and no lock on it can stop a reader."""
 
@@ -83,6 +86,7 @@ def serve() -> None:
 
     jobs = SimpleQueue[bytes]()
     threading.Thread(target=_receive, args=(requests, jobs), daemon=True).start()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     _compile_in_turns()
     send(READY, None)
     while True:

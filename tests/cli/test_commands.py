@@ -7,12 +7,10 @@ import subprocess
 from contextlib import suppress
 
 import pytest
-from typer.testing import CliRunner
 
-from semgz_cli.app import app
 from tests.archives import command, flip, write, write_table
 from tests.signals import counts
-from tests.systems import posix_only
+from tests.systems import invoke, posix_only
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +21,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def semgz(*arguments, status=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    result = invoke(*arguments)
     assert result.exit_code == status, result.output
     return result
 

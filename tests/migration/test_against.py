@@ -6,6 +6,7 @@ import pytest
 
 import semgz
 from tests.migration.trees import codes, note, trial, wfdb_record
+from tests.systems import needs_links
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 
@@ -29,6 +30,7 @@ def test_a_lossy_migration_gives_its_worst_channel(db, packed):
     assert worst.prd == pytest.approx(max(semgz.info(path).worst_prd for path in packed.rglob("*.semgz")))
 
 
+@needs_links
 def test_all_that_is_new_or_changed_is_named(db, packed):
     (db / "link").symlink_to("notes.txt")
     semgz.migrate(db, packed)

@@ -4,17 +4,12 @@ import shlex
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from semgz_cli.app import app
 from tests.migration.trees import note, tree, trial
+from tests.systems import invoke as run
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 PAGE = Path(__file__).parents[2] / "docs/migrating.md"
-
-
-def run(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def test_the_examples_in_the_docs_run(db, tmp_path, monkeypatch, capsys):

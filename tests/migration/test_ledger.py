@@ -126,7 +126,7 @@ def test_files_that_were_stored_apart_are_regrouped(tmp_path, packed, back, monk
     with monkeypatch.context() as patch:
         companions = semgz.formats.companions
         patch.setattr(semgz.formats, "companions", lambda path: companions(path) if path.suffix == ".hea" else [])
-        semgz.migrate(db, packed)
+        migrate_as_release_1_0(db, packed, monkeypatch)
     assert semgz.verify(packed, against=db).issues == ()
     note(db / "whole.hea", "whole/2 1 1000 6000\npart1 3000\npart2 3000\n")
     assert codes(semgz.verify(packed, against=db)) == ["not-migrated"]

@@ -13,7 +13,7 @@ from semgz.base.long_paths import extended
 from semgz.migration import target
 from semgz.migration.ledger import Entry, read_ledger, write_ledger
 from tests.migration.trees import catalogue, codes, note, tree, trial, wfdb_record
-from tests.systems import linux_only, windows_only
+from tests.systems import WINDOWS, linux_only, windows_only
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 
@@ -65,6 +65,15 @@ def test_a_target_whose_times_have_shifted_is_hashed_once(db, packed, monkeypatc
     assert len(semgz.migrate(db, packed).unchanged) == 3
     monkeypatch.setattr(target, "sha256", pytest.fail)
     assert len(semgz.migrate(db, packed).unchanged) == 3
+
+
+def test_a_header_may_spell_its_files_in_another_case_where_case_does_not_count(db, packed, back):
+    header = wfdb_record(db)
+    header.write_text(header.read_text().replace("rec.dat", "REC.DAT"))
+    result = semgz.migrate(db, packed)
+    assert ("rec.dat" in result.packed) == WINDOWS and semgz.verify(packed, against=db).ok
+    semgz.unpack(packed, back)
+    assert tree(back) == tree(db)
 
 
 def test_a_junction_is_a_link_and_a_cloud_folder_is_not():
