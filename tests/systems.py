@@ -1,6 +1,5 @@
 """What the system under test lacks, and stand-ins for file systems that it does not have."""
 
-import ctypes
 import errno
 import inspect
 import itertools
@@ -16,7 +15,6 @@ from semgz.base import names
 from semgz_cli.app import app
 
 WINDOWS = sys.platform == "win32"
-WINE = WINDOWS and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 
 
 def _makes_links():
@@ -33,17 +31,6 @@ needs_links = pytest.mark.skipif(not LINKS, reason="Wine makes no symbolic links
 posix_only = pytest.mark.skipif(WINDOWS, reason="Windows has no POSIX signals, limits, pipes by name or terminals")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux takes any bytes for a file's name")
 windows_only = pytest.mark.skipif(not WINDOWS, reason="only Windows behaves so")
-
-
-def pytest_configure():
-    """Under Wine, skip each test as it comes to design a filter, which would end the whole process."""
-    if WINE:
-        import scipy.signal
-
-        def skip(*arguments, **options):
-            pytest.skip("Wine lacks C's complex functions, which scipy's filter design calls")
-
-        scipy.signal.butter = skip
 
 
 def invoke(*arguments):
