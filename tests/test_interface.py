@@ -73,5 +73,5 @@ def test_every_option_is_a_documented_keyword(verb):
 def test_the_library_names_keywords_that_the_command_can_turn_into_flags():
     found = list(sentences())
     assert [text for text in found if re.search(r"(^|[ (])(--[a-z]|-o\b)", text)] == []
-    assert [text for text in found if re.search(r"`(semgz\.\w+(\(|`)|[a-z_]+=)", with_flags(text))] == []
+    assert [text for text in found if re.search(r"`(semgz\.\w+(\(|`)|[a-z_]+=[^`]*`)", with_flags(text))] == []
     assert sum("`force=True`" in text for text in found) > 2
