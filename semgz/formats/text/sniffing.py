@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from semgz.formats.text.cells.scanner import SPACED_COMMA
 from semgz.formats.text.syntax import Line, is_name, is_not_finite, is_number, split_cells
@@ -56,7 +57,8 @@ def lone_comma_is_decimal(data: bytes, title: Line | None) -> tuple[bool, bool]:
     padded = any(len(second) > 1 and second.startswith(b"0") for second in seconds)
     if padded or any(first == b"-0" for first, _ in pairs):
         return True, titles != 2 or bool(title and re.search(r",\s*.?V$", title.text))
-    if titles == 2:
+    firsts = [int(first[:18]) for first, _ in pairs[: 4 * ENOUGH_ROWS]]
+    if titles == 2 or (len(firsts) >= ENOUGH_ROWS and all(a < b for a, b in pairwise(firsts))):  # Times, or a count.
         return False, True
     round_ends, sizes = any(second.endswith(b"0") for second in seconds), {len(second) for second in seconds}
     if round_ends and len(sizes) > 1 and any(len(second) > 1 and second.endswith(b"0") for second in seconds):
@@ -70,7 +72,7 @@ def find_rows(lines: Iterable[Line], final: bool) -> tuple[list[Line], list[Line
     runs: list[list[int]] = [[]]
     for line in lines:
         seen.append(line)
-        if line.may_be_row and not (line.separator == " " and _is_prose(line.cells)):
+        if line.may_be_row and not (line.separator == " " and is_prose(line.cells)):
             runs[-1].append(len(seen) - 1)
             if len(runs[-1]) >= ENOUGH_ROWS:
                 runs[-1] = _without_headings(seen, runs[-1])
@@ -147,11 +149,11 @@ def _score(lines: Sequence[str], separator: str) -> int:
     rows = [cells for line in lines if separator in line and len(cells := split_cells(line, separator)) > 1]
     if 2 * len(rows) < len(lines):
         return 0
-    rows = [cells for cells in rows if separator != " " or not _is_prose(cells)]
+    rows = [cells for cells in rows if separator != " " or not is_prose(cells)]
     return sum(len(cell) for cells in rows for cell in cells if is_number(cell))
 
 
-def _is_prose(cells: Sequence[str]) -> bool:
+def is_prose(cells: Sequence[str]) -> bool:
     """Of a line split at its spaces. A label, a date and a clock time do not make a row prose."""
     words = sum(cell[:1].isalpha() and not is_not_finite(cell) for cell in cells)
     return words > 1 and words >= sum(map(is_number, cells))

@@ -176,6 +176,7 @@ def test_a_second_table_gives_channels_of_its_own(read):
         ("Frame,knee,\n,X,Y\n1,.5,.6\n2,.7,.8\n", ["Frame", "X", "Y"], [1, 2]),
         ("% first the calf, then the shin.\n1.5,2\n3,4\n", ["column 1", "column 2"], [1.5, 3]),
         ("[SOURCE NAMES]\nTA\nVL\n[DATA]\n\t1\t2\n\t4\t3\n", ["TA", "VL"], [1, 4]),
+        ("# calf, 2000 Hz\n# columns: TA, VL\n1 2\n4 3\n", ["TA", "VL"], [1, 4]),
         ("rest 0.5\nfist 0.25\n", ["column 2"], [0.5, 0.25]),
     ],
 )

@@ -163,6 +163,8 @@ class Header(Statements):
         for index in reversed(range(len(self.lines))[-_TITLE_LINES:]):
             if self.lines[index].matches(r"\[data\]$"):  # What lies above is in other sections.
                 break
+            if not titles and self.lines[index].matches(rf"(?:{'|'.join(_NAME_KEYS)}) *[:=]+\s"):
+                break
             cells = self._aligned_cells(self.lines[index])
             over_numbers = [cell for cell, numeric in zip(cells, self.numeric, strict=False) if numeric and cell]
             quantities = [found[1].lower() for cell in over_numbers if (found := _QUANTITY.fullmatch(cell))]
@@ -258,4 +260,5 @@ def _is_sentence(text: str) -> bool:
     """Say whether a comment is prose, even if it falls into as many parts as there are columns."""
     small_words = re.findall(r"(?<!\S)(?:the|and|of|is|are|was|were|with|from|for|then|this|to|has|at|by)(?= )", text)
     ends_so = re.search(r"[a-z]{4}[.!?]\s*$", text) and text.count(" ") > 1
-    return bool(len(set(small_words)) > 1 or (ends_so and text.count(".") <= 2) or "the" in small_words)
+    has_figure = re.search(r"(?i) \d+ ?k?hz\b(?![)\]])", text)
+    return bool(has_figure or len(set(small_words)) > 1 or (ends_so and text.count(".") <= 2) or "the" in small_words)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from semgz.formats.text.headers.titles import clean_unit, is_unit
 from semgz.formats.text.syntax import UNSIGNED, positive_number
 from semgz.formats.timing import SLOWEST_LIKELY
-from semgz.model.units import VOLTS_IN, canonical_unit, seconds_in
+from semgz.model.units import VOLTS_IN, canonical_unit, is_other_quantity, seconds_in
 
 _LONGEST_TEXT = 1000
 _SLOWEST_BARE = 100
@@ -124,7 +124,9 @@ class Statements:
             if not _SETTING.search(text[: text.index(unit)].rpartition(",")[2])
         }
         unit = next((clean_unit(unit) for unit in keyed if is_unit(unit)), None)
-        self.shared_unit = unit or (spoken.pop() if len(spoken) == 1 else None)
+        others = (word for text in texts for word in re.findall(r"\bin (\S+?)\)?[,.]?(?!\S)", text[:_LONGEST_TEXT]))
+        is_alone = len(spoken) == 1 and not any(is_other_quantity(word) and not seconds_in(word) for word in others)
+        self.shared_unit = unit or (spoken.pop() if is_alone else None)
 
     def _take_rate(self, found: re.Match[str], decimal_commas: bool) -> None:
         figure, rate = found["figure"], _hertz(found)

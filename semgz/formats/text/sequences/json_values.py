@@ -120,7 +120,7 @@ class Json(Finder):
             series = described[node.number] = cells[node].as_series(repr(title or f"ch {len(described) + 1}"))
             series.entitle(facts.name(node, signals) or title)
             series.unit = series.unit or facts.unit(node, signals, shared=kind_of_name(series.name) in (None, "emg"))
-            if series.length < min(_FEWEST_SIGNAL_SAMPLES, longest / 10):
+            if series.length < min(_FEWEST_SIGNAL_SAMPLES, longest / 10) and kinds[node] != "time":
                 series.kind = "auxiliary"
             else:
                 series.statements = facts.rate(node, shared=series.length in emg_lengths or not emg_lengths)

@@ -40,7 +40,9 @@ _NUMBERING = rb"(?<=%s)[- #\[(]{1,2}\d{1,3}(?=[\])]?(?: %s+){0,3} ?[:=])" % (_LE
 """Digits that may belong to a label, as in `EMG1 5` and in `Sensor 1: 5`."""
 _LABELLED = re.compile(rb"%s[\w )\]]*[\"']?(?:[:=]|->)[\s\[(]*[-+.]?\d" % _LETTER)
 _LONE_NUMBER = re.compile(rb"(?<![^\s,;|\"\[(])%s(?![^\s,;|\"\])])" % _ANY_NUMBER)
-_WORDY = re.compile(rb"[A-DF-Za-df-z]|(?<![\d.])[eE]")
+_INNER_LIST = re.compile(rb'(?:(?:\d +|"|\])[\[(] *[-+]?[\d.]+[,\] ]|-> *[-+]?[\d.]+,)')
+"""A list of numbers that a table would take as one cell."""
+_WORDY = re.compile(rb"[A-DF-Za-df-z\[(>]|(?<![\d.])[eE]")
 _WORD = re.compile(r"[^\W\d]")
 
 
@@ -66,9 +68,9 @@ def find_log(path: Path, head: bytes, syntax: Syntax, options: ReadOptions) -> L
     decimal, doubt = (options.decimal, None) if options.decimal else _decimal_mark(lines, options)
     syntax.decimal = decimal
     pattern = _pattern(in_labels, decimal.encode())
-    titles = _titles(head, tail.splitlines()[-2], pattern, syntax) if is_table else []
+    titles = _titles(head, tail.splitlines()[-2], pattern, syntax)
     log = Log(path, syntax, pattern, titles)
-    if titles:
+    if titles and is_table:
         log.warnings.append(
             "the rows take turns by a word, so each word got channels of its own; `transpose=False` keeps the columns"
         )
@@ -103,6 +105,10 @@ def _is_among(line: bytes, pattern: re.Pattern[bytes], wordings: Sequence[tuple[
 
 def _is_no_row(line: bytes) -> bool:
     """Say whether a table would lose the line's numbers or their labels."""
+    if _INNER_LIST.search(line) or (
+        not re.search(rb"[,;\t|]", line) and sniffing.is_prose(line.decode("latin-1").split())
+    ):
+        return True
     labelled, lone = list(_LABELLED.finditer(line)), list(_LONE_NUMBER.finditer(line))
     return len(labelled) >= len(lone) or bool(labelled and labelled[0].start() < lone[0].start())
 
@@ -125,10 +131,21 @@ def _titles(head: bytes, row: bytes, pattern: re.Pattern[bytes], syntax: Syntax)
     separator = max(",;\t|", key=text.count) if re.search(r"[,;\t|]", text) else " "
     cells = split_cells(text, separator)
     for line in head[:_SAMPLED_BYTES].splitlines()[:_FEWEST_LINES]:
+        if len(pattern.findall(line)) >= len(pattern.findall(row)):  # The rows have begun.
+            break
         titles = split_cells(syntax.decode(line).lstrip("\ufeff# "), separator)
-        if len(titles) == len(cells) > 1 and all(titles) and not _LONE_NUMBER.search(line):
+        if (
+            len(titles) == len(cells) > 1
+            and all(titles)
+            and not _LONE_NUMBER.search(line)
+            and not re.search(rb"[:=] *\S", line)
+        ):
             counts = (sum(bool(found) for _, found in pattern.findall(cell.encode())) for cell in cells)
-            return [title for title, count in zip(titles, counts, strict=True) for _ in range(count)]
+            return [
+                title + f" {number + 1}" * (count > 1)
+                for title, count in zip(titles, counts, strict=True)
+                for number in range(count)
+            ]
     return []
 
 
@@ -196,7 +213,9 @@ class Log(Finder):
         for number, each in fields.items():
             seen[each.tag, each.label] += 1
             series = described[number] = gathered[number].as_series(repr(each.label or "the first values"))
-            series.entitle(f"{each.tag} {each.label}" if in_file[each.label] > 1 and each.tag else each.label)
+            series.entitle(
+                f"{each.tag} {each.label}".strip() if in_file[each.label] > 1 and each.label != each.tag else each.label
+            )
             series.name += f" {seen[each.tag, each.label]}" * (in_line[each.tag, each.label] > 1 and bool(each.label))
             if each.title:
                 series.entitle(f"{each.label} {each.title}".strip())
@@ -234,7 +253,8 @@ class Log(Finder):
         unit, rest = _split_unit(lines[0], ends_line=len(lines) > 1) if state.labels else (None, lines[0])
         self._fields[state.series].unit = self._fields[state.series].unit or unit
         before = state.labels if len(lines) == 1 else ()
-        label = _label(rest if len(lines) == 1 else lines[-1]) or (before[-1] if before else "")
+        goes_on = before and not re.search("[:=]", rest)  # In `Sample 7: 512` the word is not that of the 512.
+        label = _label(rest if len(lines) == 1 else lines[-1]) or (before[-1] if goes_on else "")
         labels = (*before, label)
         if labels not in self._states:
             if len(self._states) >= _MOST_FIELDS or len(labels) > _MOST_REMEMBERED:

@@ -28,6 +28,7 @@ from semgz.model.channels import Array
 
 _WORDS_IN_SERIES, _WORDS_IN_ALL = 1 << 13, 1 << 17
 _LONGEST_WORD = 200
+_TIMED_SAMPLES = 1 << 17
 _NO_CHANNEL = -1
 
 
@@ -113,7 +114,7 @@ class SequenceSource(TextSource):
         for table in tables.values():
             number, first = next(iter(table.items()))
             stamps = clocks.get(self._finder.span_of(number))
-            clock = stamps and _for_each_sample(*stamps, first.length)
+            clock = _for_each_sample(*stamps, first.length) if stamps else None
             axes.Timer(first.statements or self._finder.statements, warnings, clock).set_rates(list(table.values()))
 
     def _samples(self, reader: TextReader) -> Iterator[tuple[bytes, Array, Array, Array, Array]]:
@@ -150,7 +151,12 @@ class SequenceSource(TextSource):
         yield from reader.undecoded()
 
 
-def _for_each_sample(clock: Clock, stamps: int, samples: int) -> Clock:
+def _for_each_sample(clock: Clock, stamps: int, samples: int) -> Clock | None:
     """Return the stamps as the samples of a series have them, if each stamp covers a packet or only some have one."""
-    count = min(len(clock.times) * samples // stamps, 1 << 17)
-    return clock._replace(times=clock.times[np.arange(count) * stamps // samples])
+    count = min(len(clock.times) * samples // stamps, _TIMED_SAMPLES)
+    times = clock.times[np.arange(count) * stamps // samples]
+    if samples > stamps and clock.unit_seconds:
+        with np.errstate(all="ignore"):
+            if (timing.estimate_rate(times, clock.unit_seconds) or 0) < timing.SLOWEST_LIKELY:
+                return None  # The stamps are those of separate trials.
+    return clock._replace(times=times)
