@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -67,7 +68,7 @@ def recognise_axes(columns: Sequence[Series]) -> None:
     """Mark times and counters, by their titles where the values agree, and by the values in the outer columns."""
     with np.errstate(all="ignore"):
         for place, column in enumerate(columns):
-            if column.kind == "signal":
+            if column.kind == "signal" and (column.name or column.unit or place in (0, 1, len(columns) - 1)):
                 leads = len(columns) > 1 and (place == 0 or (place == 1 and columns[0].kind == "counter"))
                 _recognise_axis(column, leads, ends=place == len(columns) - 1 > 0)
 
@@ -127,7 +128,11 @@ class Timer:
 
     def _read_rate_columns(self, columns: Sequence[Series]) -> None:
         """Take a constant column such as `Sample_Rate` as a declaration, where there is no other."""
-        named = [column for column in columns if _RATE.search(column.name)] if not self._statements.rate else []
+        named = (
+            [column for column in columns if column.name and _RATE.search(column.name)]
+            if not self._statements.rate
+            else []
+        )
         constant = [(column.name, x[0]) for column in named if np.ptp(x := column.first_values(_JUDGED_ROWS)) == 0]
         if constant:
             stated = Statements()
@@ -220,6 +225,7 @@ def make_channels(columns: Sequence[Series]) -> list[Channel]:
     ]
 
 
+@lru_cache(maxsize=1024)
 def _tidy(name: str) -> str:
     name = unicodedata.normalize("NFC", name.replace("\0", "").replace("\xa0", " "))
     return name.encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")

@@ -125,7 +125,8 @@ def _refuse_binary(path: Path, probe: bytes, wide_encoding: str | None) -> None:
             raise NotARecordingError(f"{path}: {reason}")
     if wide_encoding:
         probe = probe.decode(wide_encoding, "replace").encode()
-    probe = re.sub(rb"\0{8,}", b"\0", probe)  # A logger that lost power leaves runs of NULs.
+    if b"\0" in probe:
+        probe = re.sub(rb"\0{8,}", b"\0", probe)  # A logger that lost power leaves runs of NULs.
     if len(probe) - len(probe.translate(None, _CONTROLS)) > max(_MOST_CONTROLS * len(probe), 2):
         raise NotARecordingError(
             f"{path}: is binary data of no format that semgz reads; if it is bare samples, give their type and "

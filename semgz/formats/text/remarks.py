@@ -15,6 +15,7 @@ from semgz.model.channels import Channel
 
 _SHOWN = 40
 _MANY_COLUMNS = 64
+_ZEROS = re.compile(r",0\d|-0,")
 _NEARLY_NUMBER = re.compile(r"[-+(]?\d[\d\s]*(?:[.,]\d+)?\s*(?:[-)%°]|[^\W\d]{1,3})?")
 
 
@@ -73,6 +74,8 @@ def _quote(survey: Survey, column: int, kind: int) -> str:
 def _grouping_doubt(survey: Survey) -> str | None:
     """Whether `1,234` or `1.234` may be a whole number, since no cell shows that its mark is a decimal mark."""
     tally = survey.tally
+    if not tally[:, POINT_OR_GROUP:].any():
+        return None
     for mark, sure, unsure, other in ((",", COMMA, COMMA_OR_GROUP, POINT), (".", POINT, POINT_OR_GROUP, COMMA)):
         for column in np.flatnonzero((tally[:, unsure] > 0) & (tally[:, sure] == 0)).tolist():
             # Points are what most programs write, so they need something that speaks against them.
@@ -93,12 +96,13 @@ def _splits_decimals(survey: Survey) -> bool:
     titles = sum(bool(column.title) for column in header.columns)
     if titles >= len(header.numeric):
         return False
-    texts = [row.text for row in header.rows]
     # Only a fraction has zeros in front where the cell before it has none, and only a decimal is a negative zero.
-    if any(re.search(r"(?:^|,)(?:-0,\d|(?:-?[1-9]\d*|0),0\d)", text) for text in texts):
+    text = "\n".join(row.text for row in header.rows)
+    if _ZEROS.search(text) and re.search(r"(?m)(?:^|,)(?:-0,\d|(?:-?[1-9]\d*|0),0\d)", text):
         return True
     if titles:
         return len(header.numeric) == 2 * titles or len({len(row.cells) for row in header.rows}) > 1
-    columns = survey.channel_columns()[-(width // 2 * 2) :]
-    signed = [bool((survey.spool.read(column, 0, min(survey.table.rows, 4096)) < 0).any()) for column in columns]
-    return len(signed) >= 4 and all(signed[::2]) and not any(signed[1::2])
+    # Whole parts have signs, and fractions have none.
+    columns, rows = survey.channel_columns()[-(width // 2 * 2) :], min(survey.table.rows, 4096)
+    signed = ((survey.spool.read(column, 0, rows) < 0).any() for column in columns)
+    return len(columns) >= 4 and all(has_sign == (place % 2 == 0) for place, has_sign in enumerate(signed))

@@ -72,7 +72,7 @@ def find_rows(lines: Iterable[Line], final: bool) -> tuple[list[Line], list[Line
     runs: list[list[int]] = [[]]
     for line in lines:
         seen.append(line)
-        if line.may_be_row and not (line.separator == " " and is_prose(line.cells)):
+        if line.is_plain or (line.may_be_row and not (line.separator == " " and is_prose(line.cells))):
             runs[-1].append(len(seen) - 1)
             if len(runs[-1]) >= ENOUGH_ROWS:
                 runs[-1] = _without_headings(seen, runs[-1])
@@ -102,6 +102,8 @@ def find_rows(lines: Iterable[Line], final: bool) -> tuple[list[Line], list[Line
 
 def numeric_columns(rows: Sequence[Line]) -> list[bool]:
     """Whether each column holds numbers rather than text, up to the last that does."""
+    if all(row.is_plain for row in rows):
+        return [True] * (max(row.text.count(row.separator) for row in rows) + 1)
     width = max(len(row.shape) for row in rows)
     columns = ["".join(letters) for letters in zip(*(row.shape.ljust(width, "-") for row in rows), strict=True)]
     numeric = [column.count("n") + column.count("m") > column.count("t") for column in columns]
@@ -161,7 +163,7 @@ def is_prose(cells: Sequence[str]) -> bool:
 
 def _without_headings(seen: Sequence[Line], run: list[int]) -> list[int]:
     """Drop leading lines such as `Rate,1000,1000` or a lone count, which have numbers but not where rows do."""
-    if len(run) < 2:
+    if len(run) < 2 or (seen[run[0]].is_plain and len(seen[run[0]].cells) >= len(seen[run[-1]].cells) > 1):
         return run
     body = [seen[row] for row in run[len(run) // 2 :]]
     numeric = numeric_columns(body)

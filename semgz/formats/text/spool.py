@@ -19,20 +19,30 @@ class _Stored(NamedTuple):
 
 
 class Spool:
-    """Several may share one file."""
+    """Several may share one file. With `holds_first`, a first batch stays in memory unless a second follows."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO, holds_first: bool = False) -> None:
+        self._holds_first = holds_first
+        self._held: Array | None = None
         self._file = file
         self._batches: list[_Stored] = []
 
     def append(self, first_row: int, values: Array) -> None:
         """`values` is columns x rows."""
+        if self._holds_first:
+            self._holds_first, self._held = False, values.copy()
+            return
+        if self._held is not None:
+            held, self._held = self._held, None
+            self.append(0, held)
         values = _narrowest(values)
         width, rows = values.shape
         self._batches.append(_Stored(first_row, rows, width, self._file.seek(0, 2), values.dtype))
         self._file.write(values.data)
 
     def read(self, column: int, start: int, stop: int) -> Array:
+        if self._held is not None:
+            return self._held[column, start:stop].copy()
         values = np.empty(max(stop - start, 0))
         index = bisect_right(self._batches, start, key=lambda batch: batch.first_row) - 1
         row = start

@@ -27,7 +27,7 @@ _TAILS_SEARCHED = 64
 class Survey:
     def __init__(self, table: Table, scratch: BinaryIO) -> None:
         self.table = table
-        self.spool = Spool(scratch)
+        self.spool = Spool(scratch, holds_first=table.number == 0)
         self.tally = np.zeros((0, scanner.CELL_KINDS), np.int64)
         self.lengths = np.zeros(0, np.int64)
         self.comments: list[tuple[int, str]] = []
@@ -46,7 +46,8 @@ class Survey:
             self.tally = np.concatenate([self.tally, np.zeros((wider, scanner.CELL_KINDS), np.int64)])
             self.lengths = np.concatenate([self.lengths, np.zeros(wider, np.int64)])
         kinds = batch.kinds[:, : batch.rows]
-        for kind in (scanner.TEXT, scanner.POINT_OR_GROUP, scanner.COMMA_OR_GROUP):
+        totals = batch.tally.sum(axis=0).tolist()
+        for kind in (kind for kind in (scanner.TEXT, scanner.POINT_OR_GROUP, scanner.COMMA_OR_GROUP) if totals[kind]):
             for column in np.flatnonzero((batch.tally[:, kind] > 0) & (self.tally[:, kind] == 0)).tolist():
                 row = int((kinds[column] == kind).argmax())
                 self._examples[column, kind] = batch.first_row + row, batch.cell(row, column)[column > 0 :][:99]
@@ -58,7 +59,7 @@ class Survey:
         self.spool.append(batch.first_row, batch.values[:-1, : batch.rows])
         if self.first_empty_row is None:
             self.first_empty_row = _find_empty_row(batch)
-        if batch.first_row == 0:
+        if batch.first_row == 0 and not self.table.header.rows[0].is_plain:
             self._clock = _find_clock(batch)
 
     def channel_columns(self) -> list[int]:

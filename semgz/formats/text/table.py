@@ -27,9 +27,9 @@ from semgz.formats.text.sequences.packets import FEWEST_COLUMNS
 from semgz.formats.text.source import PART_BYTES, TextSource
 from semgz.formats.text.survey import Survey
 from semgz.formats.text.walking import Piece, Table, Walker
-from semgz.model.channels import Details
+from semgz.model.channels import Array, Details
 
-_KEPT_BYTES = 1 << 17
+_KEPT_BYTES = 1 << 19
 
 
 class TableSource(TextSource):
@@ -67,6 +67,15 @@ class TableSource(TextSource):
             yield "encoding", " against ".join(encodings)
         ours, theirs = (source._unchanged(source._outline(lossy)) for source in (self, other))
         yield from comparing.compare(ours, theirs, self._syntax)
+
+    def bare_rows(self, count: int) -> Array | None:
+        """Return the first rows, if the file is nothing but full rows of numbers."""
+        survey, width = self._surveys[0], len(self.channels)
+        is_bare = len(self._surveys) == 1 and not survey.table.header.lines and not survey.table.passed_over
+        is_full = survey.tally[:width, scanner.INTEGER :].sum() == width * survey.table.rows
+        if not is_bare or not is_full or self._series[0].kind != "signal":
+            return None
+        return np.array(self.columns(range(width), 0, count)).T
 
     def _survey(self, walker: Walker, pieces: Iterable[Piece]) -> list[Survey]:
         surveys: dict[int, Survey] = {}

@@ -59,6 +59,8 @@ class Dialect:
 
 
 def recognise(data: bytes) -> Dialect:
+    if not data[:_SIGNATURE_BYTES].translate(None, b"0123456789+-.eE,; \t\r\n"):
+        return DIALECTS[-1]
     head = data[:_SIGNATURE_BYTES].removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n").replace(b'"', b"")
     lines = b"\n".join(_WORDY_LINE.findall(head))
     return next(dialect for dialect in DIALECTS if re.search(dialect.signature, lines, re.MULTILINE | re.IGNORECASE))

@@ -102,6 +102,8 @@ class Header(Statements):
         return self.lines[:_LINES_WITH_FACTS] + self.lines[_LINES_WITH_FACTS:][-_LINES_WITH_FACTS:]
 
     def read_generally(self) -> None:
+        if not self.lines:
+            return
         self._read_titles()
         titles = {id(line) for line in self._title_lines}
         texts = [line.text for line in self._outer_lines if id(line) not in titles]

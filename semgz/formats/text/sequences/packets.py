@@ -7,10 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from semgz.formats.contract import ReadOptions
-from semgz.formats.text import sniffing
 from semgz.formats.text.axes import Series
-from semgz.formats.text.cells.batch import read_loose_cells
 from semgz.formats.text.sequences.finding import Finder, Found, Gathered, Search, with_padding
 from semgz.formats.text.sequences.rows import split_into_cells
 from semgz.formats.text.syntax import Syntax
@@ -18,6 +15,7 @@ from semgz.model.channels import Array
 
 FEWEST_COLUMNS = 32
 """A narrower table is never taken to have rows that are packets, or channels."""
+JUDGED_ROWS = 1024
 _FEWEST_ROWS = 64
 _FEWEST_SAMPLES = 4
 """Of one channel, in a packet."""
@@ -26,32 +24,13 @@ _STANDARD_ERRORS = 2.5
 _PLAINLY_DIFFERENT = 16
 
 
-def find_packets(path: Path, head: bytes, syntax: Syntax, options: ReadOptions) -> Packets | None:
-    """Return a finder if the text is nothing but wide rows of numbers, whose values run as those of packets do."""
-    first_line = head[: max(head.find(b"\n"), 0)]
-    if (
-        options.transpose is not None
-        or len(first_line) < 2 * FEWEST_COLUMNS
-        or first_line.strip(b"0123456789+-.,; \t\r")
-    ):
-        return None
-    if not options.columns and max(map(first_line.count, (b",", b";", b"\t", b" "))) < FEWEST_COLUMNS - 1:
-        return None
-    syntax.separator = options.separator or sniffing.sniff_separator(head, options.decimal)[0]
-    if options.columns and not options.dtype:
-        return Packets(path, syntax, options.columns)
-    starts, stops, ends_line, _ = split_into_cells(head[: head.rfind(b"\n") + 1], syntax.separator, final=False)
-    filled = starts < stops
-    widths = np.unique(np.diff(np.cumsum(filled)[ends_line], prepend=0))
-    widths = widths[widths > 0]
-    if len(widths) != 1 or widths[0] < FEWEST_COLUMNS:
-        return None
-    rows = read_loose_cells(head, starts[filled], stops[filled], options.decimal)[0].reshape(-1, widths[0])
+def find_packets(path: Path, rows: Array, syntax: Syntax) -> Packets | None:
+    """Return a finder if the first rows of a wide table run as those of packets do."""
     if len(rows) < _FEWEST_ROWS or not (channels := _channels_that_lead_on(rows) or _channels_that_recur(rows)):
         return None
     finder = Packets(path, syntax, channels)
     finder.warnings.append(
-        f"each row was read as a packet of {widths[0] // channels} samples of {channels} channel(s), "
+        f"each row was read as a packet of {rows.shape[1] // channels} samples of {channels} channel(s), "
         "by how its values run; if each column is a channel, pass `transpose=False`"
     )
     return finder
@@ -59,14 +38,14 @@ def find_packets(path: Path, head: bytes, syntax: Syntax, options: ReadOptions) 
 
 def _channels_that_lead_on(rows: Array) -> int | None:
     """Return how many channels take turns along the rows, if a row starts nearer the last one's end than its start."""
-    counts = _possible_channels(rows.shape[1])
+    counts, first = _possible_channels(rows.shape[1]), rows[: _FEWEST_ROWS * 4]
     with np.errstate(all="ignore"):
-        along = [np.abs(rows[:, count:] - rows[:, :-count]).mean() for count in counts]
-        count, down = counts[int(np.argmin(along))], np.abs(np.diff(rows, axis=0))
+        along = [np.abs(first[:, count:] - first[:, :-count]).mean() for count in counts]
+        count, down = counts[int(np.argmin(along))], np.abs(np.diff(first, axis=0)).mean()
         across = np.abs(rows[1:, :count] - rows[:-1, -count:])
-        votes = np.sign(down[:, :count] - across)
+        votes = np.sign(np.abs(np.diff(rows[:, :count], axis=0)) - across)
         nearer = votes.sum() > _STANDARD_ERRORS * np.sqrt(np.count_nonzero(votes))
-        smooth = min(along) < _SMOOTHER * down.mean() and across.mean() < (min(along) + down.mean()) / 2
+        smooth = min(along) < _SMOOTHER * down and across[: len(first)].mean() < (min(along) + down) / 2
     return count if nearer and smooth else None
 
 
@@ -76,7 +55,7 @@ def _channels_that_recur(rows: Array) -> int | None:
     No two electrodes are so alike. Chance is judged from the difference between the odd and the even rows.
     """
     with np.errstate(all="ignore"):
-        odd, even = (np.log(np.abs(half - np.median(rows)).mean(axis=0)) for half in (rows[1::2], rows[::2]))
+        odd, even = (np.log(np.abs(half - np.median(rows[:8])).mean(axis=0)) for half in (rows[1::2], rows[::2]))
         sizes, chance = (odd + even) / 2, np.var(odd - even) / 4
         for count in _possible_channels(rows.shape[1])[1:]:
             within = sizes.reshape(-1, count).var(axis=0, ddof=1).mean()
@@ -106,7 +85,7 @@ class Packets(Finder):
         return {number: each.as_series(f"ch {number + 1}") for number, each in gathered.items() if each.is_numeric}
 
     def _find(self, data: bytes, final: bool) -> Found:
-        end = len(data) if final else data.rfind(b"\n") + 1
+        end = len(data) if final else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         starts, stops, ends_line, _ = split_into_cells(data[:end], self.syntax.separator, final)
         cells = np.arange(len(starts))
         columns = cells - np.maximum.accumulate(np.roll(ends_line, 1) * cells)
