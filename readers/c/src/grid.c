@@ -39,7 +39,10 @@ static void put_ordinal(const grid *g, size_t t, int64_t ordinal) {
 
 SGZ_INLINE void add_to_codes(const int32_t *restrict codes, size_t n, uint64_t base, size_t size,
                              void *restrict values) {
-    for (size_t t = 0; t < n; t++) sgz_put(values, size, t, (uint64_t)codes[t] + base);
+    size_t t = 0;
+    for (; t + 16 <= n; t += 16) /* A constant count lets compilers vectorise */
+        for (size_t i = 0; i < 16; i++) sgz_put(values, size, t + i, (uint64_t)codes[t + i] + base);
+    for (; t < n; t++) sgz_put(values, size, t, (uint64_t)codes[t] + base);
 }
 
 static void apply_direct(const grid *g) {

@@ -59,6 +59,13 @@ bool sgz_open_predicted(sgz_codecs *codecs, sgz_predicted *channel, const sgz_bl
     for (size_t k = 0; k < classes; k++)
         predictors[k].bias = 256 * (int32_t)sgz_next(settings, -SGZ_BIT(14), SGZ_BIT(14));
 
+    for (sgz_predictor *predictor = predictors; predictor < predictors + classes; predictor++) {
+        predictor->first_own = 0;
+        while (predictor->first_own < SGZ_OWN_TAPS && !predictor->own[predictor->first_own]) predictor->first_own++;
+#ifdef SGZ_AVX2
+        sgz_pack_predictor(predictor, references);
+#endif
+    }
     channel->x = sgz_row(block, c);
     channel->n = block->n;
     channel->done = 0;
@@ -70,52 +77,57 @@ bool sgz_open_predicted(sgz_codecs *codecs, sgz_predicted *channel, const sgz_bl
 
 /* ---- Segments ---- */
 
-int32_t sgz_begin_segment(sgz_predicted *channel) {
-    channel->slow += (channel->medium - channel->slow) >> 2;
+int32_t sgz_steady_spread(const sgz_predicted *channel) {
     return channel->mix[2] * sgz_lg((double)channel->slow) + sgz_current_predictor(channel)->bias;
 }
 
-SGZ_INLINE void update_hints(int32_t *restrict hints, const int32_t *restrict later_fast,
-                             const int32_t *restrict medium, size_t count) {
-    for (size_t i = 0; i < count; i++) hints[i] += later_fast[i] - medium[i] - (hints[i] >> 2);
+SGZ_INLINE void update_hints(int32_t *restrict hints, const sgz_predicted *restrict channel, size_t count) {
+    for (size_t i = 0; i < count; i++) hints[i] += channel->lg_fast[i] - channel->lg_medium[i] - (hints[i] >> 2);
 }
 
-bool sgz_end_segment(sgz_job *job, sgz_predicted *channel, size_t length, bool is_in_range) {
-    if (!sgz_require(job, is_in_range, "a sample is out of range") || !sgz_rans_check(&channel->rans, job))
-        return false;
+bool sgz_end_segment(sgz_job *job, sgz_predicted *channel, size_t length) {
     /* The hints that this segment completes begin a little before it: at first, in the padding. */
     int32_t *hints = channel->hints + channel->done - SGZ_HINT_LEAD;
     if (length == SGZ_SEGMENT) /* A constant count lets compilers vectorise */
-        update_hints(hints, channel->lg_fast + SGZ_HINT_LEAD, channel->lg_medium, SGZ_SEGMENT);
+        update_hints(hints, channel, SGZ_SEGMENT);
     else
-        update_hints(hints, channel->lg_fast + SGZ_HINT_LEAD, channel->lg_medium, length);
+        update_hints(hints, channel, length);
     memcpy(channel->lg_medium, channel->lg_medium + SGZ_SEGMENT, SGZ_HINT_LEAD * sizeof(int32_t));
+    channel->slow += (channel->medium - channel->slow) >> 2;
     channel->done += length;
-    return channel->done < channel->n || sgz_rans_close(&channel->rans, job);
+    return channel->done < channel->n ? sgz_rans_check(&channel->rans, job) : sgz_rans_close(&channel->rans, job);
 }
 
-static int64_t predict(const sgz_predicted *channel, const sgz_predictor *predictor, size_t t) {
-    int64_t p = predictor->intercept;
+SGZ_INLINE int64_t four_taps(const int32_t *tap, const int32_t *x) {
+    return (int64_t)tap[0] * x[0] + (int64_t)tap[1] * x[1] + (int64_t)tap[2] * x[2] + (int64_t)tap[3] * x[3];
+}
+
+/* The part of each prediction that is not from the channel's own past. */
+static void predict_from_outside(const sgz_predicted *channel, size_t length, int64_t *restrict sums) {
+    const sgz_predictor *predictor = sgz_current_predictor(channel);
+    for (size_t i = 0; i < length; i++) sums[i] = predictor->intercept;
     for (size_t r = 0; r < channel->reference_count; r++) {
-        const int32_t *x = channel->references[r] + t - 2, *tap = predictor->taps[r];
-        p += (int64_t)tap[0] * x[0] + (int64_t)tap[1] * x[1] + (int64_t)tap[2] * x[2] + (int64_t)tap[3] * x[3];
+        const int32_t *x = channel->references[r] + channel->done - 2;
+        for (size_t i = 0; i < length; i++) sums[i] += four_taps(predictor->taps[r], x + i);
     }
-    const int32_t *x = channel->x + t - SGZ_OWN_TAPS, *tap = predictor->own;
-    for (; tap < predictor->own + SGZ_OWN_TAPS; x += 4, tap += 4)
-        p += (int64_t)tap[0] * x[0] + (int64_t)tap[1] * x[1] + (int64_t)tap[2] * x[2] + (int64_t)tap[3] * x[3];
-    return sgz_clamp(p, -SGZ_MAX_PREDICTION, SGZ_MAX_PREDICTION);
 }
 
 bool sgz_decode_segment(sgz_job *job, sgz_predicted *channel) {
     const sgz_predictor *predictor = sgz_current_predictor(channel);
-    const int32_t *mix = channel->mix, steady = sgz_begin_segment(channel);
+    const int32_t *mix = channel->mix, *hints = channel->hints + channel->done, steady = sgz_steady_spread(channel);
+    int32_t *samples = channel->x + channel->done;
     size_t length = (size_t)sgz_min(SGZ_SEGMENT, (int64_t)(channel->n - channel->done));
-    for (size_t i = 0, t = channel->done; i < length; i++, t++) {
-        int64_t p = predict(channel, predictor, t);
-        int32_t lg_fast = channel->lg_fast[SGZ_HINT_LEAD + i] = sgz_lg((double)channel->fast);
-        int32_t lg_medium = channel->lg_medium[SGZ_HINT_LEAD + i] = sgz_lg((double)channel->medium);
-        int64_t spread =
-            sgz_clamp((mix[0] * lg_fast + mix[1] * lg_medium + mix[3] * channel->hints[t] + steady) >> 11, 0, 255);
+    int64_t outside[SGZ_SEGMENT], fast = channel->fast, medium = channel->medium;
+    predict_from_outside(channel, length, outside);
+
+    for (size_t i = 0; i < length; i++) {
+        int64_t p = outside[i];
+        for (size_t j = predictor->first_own / 4 * 4; j < SGZ_OWN_TAPS; j += 4)
+            p += four_taps(predictor->own + j, samples - SGZ_OWN_TAPS + i + j);
+        p = sgz_clamp(p, -SGZ_MAX_PREDICTION, SGZ_MAX_PREDICTION);
+        int32_t lg_fast = channel->lg_fast[i] = sgz_lg((double)fast);
+        int32_t lg_medium = channel->lg_medium[SGZ_HINT_LEAD + i] = sgz_lg((double)medium);
+        int64_t spread = sgz_clamp((steady + mix[3] * hints[i] + mix[0] * lg_fast + mix[1] * lg_medium) >> 11, 0, 255);
 
         /* A wide spread sheds low bits, which are stored raw. The tables of the lower four eighths mirror the upper. */
         int shed = (int)sgz_max((spread >> 3) - 6, 0);
@@ -124,12 +136,14 @@ bool sgz_decode_segment(sgz_job *job, sgz_predicted *channel) {
         const sgz_table *table = &channel->tables[(spread - 8 * shed) * SGZ_PHASES + ((eighths ^ mirror) & 3)];
         int64_t high = (eighths >> 3) - mirror + (sgz_rans_value(&channel->rans, table) ^ mirror);
         int64_t x = sgz_shift_left(high, shed) + sgz_rans_bits(&channel->rans, (unsigned)shed);
-        if (x < -SGZ_MAX_SAMPLE || x > SGZ_MAX_SAMPLE) return sgz_end_segment(job, channel, length, false);
-        channel->x[t] = (int32_t)x;
+        if (x < -SGZ_MAX_SAMPLE || x > SGZ_MAX_SAMPLE) return sgz_require(job, false, "a sample is out of range");
+        samples[i] = (int32_t)x;
 
         int64_t miss = sgz_shift_left(x, SGZ_FRACTION_BITS) - p, error = (sgz_max(miss, -miss) >> 6) + 64;
-        channel->fast += (error - channel->fast) >> 3;
-        channel->medium += (error - channel->medium) >> 5;
+        fast += (error - fast) >> 3;
+        medium += (error - medium) >> 5;
     }
-    return sgz_end_segment(job, channel, length, true);
+    channel->fast = fast;
+    channel->medium = medium;
+    return sgz_end_segment(job, channel, length);
 }

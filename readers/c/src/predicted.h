@@ -29,6 +29,12 @@ typedef struct {
     int32_t own[SGZ_OWN_TAPS], taps[SGZ_MAX_REFERENCES][SGZ_REFERENCE_TAPS];
     int64_t intercept;
     int32_t bias;
+    size_t first_own; /* The taps before this one are 0 */
+    struct {          /* For the vector code: pairs of 16-bit coefficients, each shifted right */
+        bool is_exact;
+        int shift;
+        int32_t own[SGZ_OWN_TAPS / 2], taps[SGZ_MAX_REFERENCES][SGZ_REFERENCE_TAPS / 2];
+    } packed;
 } sgz_predictor;
 
 typedef struct {
@@ -43,8 +49,8 @@ typedef struct {
     const sgz_table *tables;
     sgz_rans rans;
     int64_t fast, medium, slow; /* The recent error, over three spans */
-    /* lg(fast) and lg(medium) at each sample of the segment, after those of the last few before it */
-    int32_t lg_fast[SGZ_HINT_LEAD + SGZ_SEGMENT], lg_medium[SGZ_HINT_LEAD + SGZ_SEGMENT];
+    /* Their logarithms at each sample of the segment. Those of `medium` start a few samples before it. */
+    int32_t lg_fast[SGZ_SEGMENT], lg_medium[SGZ_HINT_LEAD + SGZ_SEGMENT];
 } sgz_predicted;
 
 static inline const sgz_predictor *sgz_current_predictor(const sgz_predicted *channel) {
@@ -58,15 +64,17 @@ bool sgz_open_predicted(sgz_codecs *codecs, sgz_predicted *channel, const sgz_bl
 /* Decode the next segment of one channel. This is the plain path, which the vector code must equal. */
 bool sgz_decode_segment(sgz_job *job, sgz_predicted *channel);
 
-/* Its first and last steps. The first returns the part of the spread that is the same for all samples. */
-int32_t sgz_begin_segment(sgz_predicted *channel);
-bool sgz_end_segment(sgz_job *job, sgz_predicted *channel, size_t length, bool is_in_range);
+/* Its first and last steps. The first gives the part of the spread that is the same all through the segment. */
+int32_t sgz_steady_spread(const sgz_predicted *channel);
+bool sgz_end_segment(sgz_job *job, sgz_predicted *channel, size_t length);
 
 bool sgz_has_avx2(void);
 
 #ifdef SGZ_AVX2
+void sgz_pack_predictor(sgz_predictor *predictor, size_t references);
+
 /* Decode the next segment, which must be whole, of each of up to SGZ_LANES channels that do not wait on each other. */
-bool sgz_decode_segments_avx2(sgz_job *job, sgz_predicted *const *channels, size_t count);
+void sgz_decode_segments_avx2(sgz_job *job, sgz_predicted *const *channels, size_t count);
 #endif
 
 #endif

@@ -1,7 +1,10 @@
 /* sgz_decode_segment for several channels at once, on x86-64 processors that have AVX2 and BMI2.
  *
- * A vector holds one 64-bit number from each channel of a quartet, so the arithmetic is as exact as the plain path's.
- * Only the rANS streams are read one by one. While one quartet's are, the other's arithmetic runs. */
+ * A vector holds one 32-bit number from each channel of a quartet, and one multiply does two taps of each. Only the
+ * rANS streams are read one by one, and while one quartet's are, the other's arithmetic runs.
+ *
+ * That is exact while samples and coefficients fit 16 bits, as nearly all do. A segment where they do not is left to
+ * the plain path. */
 #include "real.h"
 
 #include "predicted.h"
@@ -25,220 +28,293 @@ bool sgz_has_avx2(void) {
     return __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & NEEDED) == NEEDED;
 }
 
-typedef __m256i vector;
+enum {
+    FRACTION_BITS = 12, /* Of a prediction here. The 6 that it lacks are 0, and the error drops them anyway */
+    DROPPED_BITS = SGZ_FRACTION_BITS - FRACTION_BITS,
+    MAX_TERM = 1 << 29, /* The taps' sum and the intercept stay below this, so that an error fits 31 bits */
+    PAIRS = SGZ_OWN_TAPS / 2
+};
 
-/* Where a 32-bit number is enough, it is in the low half of its lane, and the high half does not matter. */
+/* Four numbers of 32 bits, with C's operators. Unsigned ones wrap, and shift in zeros. */
+typedef uint32_t four __attribute__((vector_size(16)));
+typedef int32_t signed_four __attribute__((vector_size(16)));
+
+/* The parts of a channel's segment that its own samples do not change. */
 typedef struct {
-    vector own[SGZ_OWN_TAPS], x[SGZ_OWN_TAPS + SGZ_SEGMENT];
-    vector outside[SGZ_SEGMENT]; /* The part of each prediction that is not from the channel's own past */
-    vector lean[SGZ_SEGMENT];    /* The part of each spread that is not from `fast` and `medium` */
-    vector logs[SGZ_SEGMENT];    /* lg(fast) in the low half, and lg(medium) in the high */
-    vector mix_fast, mix_medium, fast, medium, out_of_range;
-    vector p, eighths, mirror; /* Of the sample at hand */
-    union {
-        vector all;
-        int64_t lane[4];
-    } table, shed;
-    vector tables;
+    sgz_predicted *channel;
+    int32_t outside[SGZ_SEGMENT]; /* The sum of the references' taps */
+    int32_t lean[SGZ_SEGMENT];    /* The spread, but for `fast` and `medium` */
+} segment;
+
+typedef struct {
+    four own[PAIRS], outside[SGZ_SEGMENT], lean[SGZ_SEGMENT];
+    four x[SGZ_OWN_TAPS + SGZ_SEGMENT]; /* A sample in the high half, and the one before in the low */
+    four logs[SGZ_SEGMENT];             /* lg(medium) in the high half, and lg(fast) in the low */
+    four mix, shift, intercept, fast, medium;
+    four sum_sizes, sample_sizes;        /* All sizes so far, by OR, to show whether they fitted */
+    four p, table, shed, middle, mirror; /* Of the sample at hand */
+    four used;                           /* Raw bits, from where `rans` has them at the segment's start */
     sgz_rans rans[4];
-    size_t count;
+    const sgz_table *tables[4];
+    size_t count, first_pair;
 } quartet;
 
-VECTOR_STEP vector all(int64_t x) { return _mm256_set1_epi64x(x); }
-VECTOR_STEP vector add(vector a, vector b) { return _mm256_add_epi64(a, b); }
-VECTOR_STEP vector subtract(vector a, vector b) { return _mm256_sub_epi64(a, b); }
-VECTOR_STEP vector multiply(vector a, vector b) { return _mm256_mul_epi32(a, b); } /* Of the low halves */
-VECTOR_STEP vector load(const int32_t *from) { return _mm256_loadu_si256((const vector *)(const void *)from); }
-VECTOR_STEP void store(int32_t *to, vector x) { _mm256_storeu_si256((vector *)(void *)to, x); }
+VECTOR_STEP four load(const void *from) { return (four)_mm_loadu_si128(from); }
+VECTOR_STEP void store(void *to, four x) { _mm_storeu_si128(to, (__m128i)x); }
+VECTOR_STEP __m256i load_eight(const void *from) { return _mm256_loadu_si256(from); }
+VECTOR_STEP four shift_signed(four x, int bits) { return (four)((signed_four)x >> bits); }
+VECTOR_STEP four shift_each(four x, four bits) { return (four)_mm_sllv_epi32((__m128i)x, (__m128i)bits); }
+VECTOR_STEP four size_of(four x) { return (four)_mm_abs_epi32((__m128i)x); }
 
-#define LANES(channels, field)                                                                                         \
-    _mm256_setr_epi64x((int64_t)(channels)[0]->field, (int64_t)(channels)[1]->field, (int64_t)(channels)[2]->field,    \
-                       (int64_t)(channels)[3]->field)
+/* The product of the low halves plus that of the high, all signed. */
+VECTOR_STEP four multiply_pairs(four a, four b) { return (four)_mm_madd_epi16((__m128i)a, (__m128i)b); }
 
-/* ---- Between a vector for each channel and a vector for each sample ---- */
-
-/* Turn four vectors of four lanes about their diagonal, into every `step`th vector of `out`. */
-VECTOR_STEP void transpose(vector a, vector b, vector c, vector d, vector *out, size_t step) {
-    vector ab_even = _mm256_unpacklo_epi64(a, b), ab_odd = _mm256_unpackhi_epi64(a, b);
-    vector cd_even = _mm256_unpacklo_epi64(c, d), cd_odd = _mm256_unpackhi_epi64(c, d);
-    out[0] = _mm256_permute2x128_si256(ab_even, cd_even, 0x20);
-    out[step] = _mm256_permute2x128_si256(ab_odd, cd_odd, 0x20);
-    out[2 * step] = _mm256_permute2x128_si256(ab_even, cd_even, 0x31);
-    out[3 * step] = _mm256_permute2x128_si256(ab_odd, cd_odd, 0x31);
+/* Turn four vectors about their diagonal: from one for each channel to one for each sample, or back. */
+VECTOR_STEP void transpose(four a, four b, four c, four d, four out[4]) {
+    __m128 rows[] = {(__m128)a, (__m128)b, (__m128)c, (__m128)d};
+    _MM_TRANSPOSE4_PS(rows[0], rows[1], rows[2], rows[3]);
+    out[0] = (four)rows[0], out[1] = (four)rows[1], out[2] = (four)rows[2], out[3] = (four)rows[3];
 }
 
 /* Give out[i] number i of each of four rows. */
-VECTOR_STEP void gather_rows(const int32_t *const rows[4], size_t count, vector *out) {
-    for (size_t i = 0; i < count; i += 8) {
-        transpose(load(rows[0] + i), load(rows[1] + i), load(rows[2] + i), load(rows[3] + i), out + i, 2);
-        for (size_t j = i; j < i + 8; j += 2) out[j + 1] = _mm256_srli_epi64(out[j], 32);
-    }
+VECTOR_STEP void gather(const int32_t *const rows[4], size_t count, four *out) {
+    for (size_t i = 0; i < count; i += 4)
+        transpose(load(rows[0] + i), load(rows[1] + i), load(rows[2] + i), load(rows[3] + i), out + i);
 }
 
-/* The reverse, for a segment: from the low halves of `in`, or with a `shift` of 32 from the high. */
-VECTOR_STEP void scatter_rows(const vector *in, int shift, int32_t *const rows[4], size_t count) {
-    for (size_t i = 0; i < SGZ_SEGMENT; i += 8) {
-        vector pairs[4], lanes[4];
-        for (size_t j = 0; j < 4; j++) {
-            vector even = _mm256_srli_epi64(in[i + 2 * j], shift),
-                   odd = _mm256_slli_epi64(in[i + 2 * j + 1], 32 - shift);
-            pairs[j] = _mm256_blend_epi32(even, odd, 0xAA);
-        }
-        transpose(pairs[0], pairs[1], pairs[2], pairs[3], lanes, 1);
-        for (size_t l = 0; l < count; l++) store(rows[l] + i, lanes[l]);
-    }
+/* ---- What fits 16 bits ---- */
+
+static int32_t pack(const int32_t *pair, int shift) {
+    return (int32_t)((uint32_t)(pair[1] >> shift) << 16 | (uint16_t)(pair[0] >> shift));
 }
 
-/* ---- A segment's start and end ---- */
+void sgz_pack_predictor(sgz_predictor *predictor, size_t references) {
+    int64_t bits = SGZ_BIT(SGZ_FRACTION_BITS), total = 0, largest = 0;
+    for (size_t j = 0; j < SGZ_OWN_TAPS + references * SGZ_REFERENCE_TAPS; j++) {
+        size_t k = j - SGZ_OWN_TAPS;
+        int32_t tap =
+            j < SGZ_OWN_TAPS ? predictor->own[j] : predictor->taps[k / SGZ_REFERENCE_TAPS][k % SGZ_REFERENCE_TAPS];
+        bits |= tap;
+        total += sgz_max(tap, -tap);
+        largest = sgz_max(largest, sgz_max(tap, -tap));
+    }
+    int shift = predictor->packed.shift = __builtin_ctzll((uint64_t)bits);
+    predictor->packed.is_exact = shift >= DROPPED_BITS && largest >> shift <= INT16_MAX &&
+                                 total >> shift <= UINT16_MAX &&
+                                 sgz_max(predictor->intercept, -predictor->intercept) >> DROPPED_BITS < MAX_TERM;
+    for (size_t j = 0; j < PAIRS; j++) predictor->packed.own[j] = pack(predictor->own + 2 * j, shift);
+    for (size_t r = 0; r < references; r++)
+        for (size_t j = 0; j < 2; j++) predictor->packed.taps[r][j] = pack(predictor->taps[r] + 2 * j, shift);
+}
 
-/* Sum the intercept and the references' taps over a segment. Each 8 samples give a vector of the even ones, and then
- * one of the odd. */
-VECTOR_STEP void predict_from_outside(const sgz_predicted *channel, vector sums[SGZ_SEGMENT / 4]) {
+VECTOR_STEP __m256i add_sizes(__m256i sizes, const int32_t *x) { return sizes | _mm256_abs_epi32(load_eight(x)); }
+VECTOR_STEP bool fit(__m256i sizes) { return _mm256_testz_si256(sizes, _mm256_set1_epi32(~INT16_MAX)); }
+
+/* For eight samples, the pair of taps on each and on the next. */
+VECTOR_STEP __m256i two_taps(const int32_t *x, __m256i taps) {
+    const char *straddling = (const char *)x + 2; /* Its high halves are the low halves of the next samples */
+    return _mm256_madd_epi16(_mm256_blend_epi16(load_eight(x), load_eight(straddling), 0xAA), taps);
+}
+
+/* Fill in a channel's segment, or return false if it is not for the vector code. */
+static VECTOR_CODE bool prepare(segment *s, sgz_predicted *channel) {
+    enum { EIGHTS = SGZ_SEGMENT / 8 };
     const sgz_predictor *predictor = sgz_current_predictor(channel);
-    for (size_t i = 0; i < SGZ_SEGMENT / 4; i++) sums[i] = all(predictor->intercept);
+    __m256i sizes = {0}, sums[EIGHTS] = {{0}};
+    for (size_t j = 8; j <= SGZ_OWN_TAPS; j += 8) sizes = add_sizes(sizes, channel->x + channel->done - j);
+    if (!predictor->packed.is_exact || !fit(sizes) || (channel->fast | channel->medium) > INT32_MAX) return false;
+
     for (size_t r = 0; r < channel->reference_count; r++) {
-        const int32_t *x = channel->references[r] + channel->done - 2, *tap = predictor->taps[r];
-        vector a = _mm256_set1_epi32(tap[0]), b = _mm256_set1_epi32(tap[1]);
-        vector c = _mm256_set1_epi32(tap[2]), d = _mm256_set1_epi32(tap[3]);
-        for (size_t i = 0; i < SGZ_SEGMENT / 4; i += 2, x += 8) {
-            vector x0 = load(x), x1 = load(x + 1), x2 = load(x + 2), x3 = load(x + 3), x4 = load(x + 4);
-            sums[i] = add(sums[i], add(add(multiply(a, x0), multiply(b, x1)), add(multiply(c, x2), multiply(d, x3))));
-            sums[i + 1] =
-                add(sums[i + 1], add(add(multiply(a, x1), multiply(b, x2)), add(multiply(c, x3), multiply(d, x4))));
+        const int32_t *x = channel->references[r] + channel->done - 2, *taps = predictor->packed.taps[r];
+        __m256i early = _mm256_set1_epi32(taps[0]), late = _mm256_set1_epi32(taps[1]);
+#pragma GCC unroll 8
+        for (size_t i = 0; i < EIGHTS; i++, x += 8) {
+            sums[i] = _mm256_add_epi32(sums[i], _mm256_add_epi32(two_taps(x, early), two_taps(x + 2, late)));
+            sizes = add_sizes(sizes, x);
         }
+        sizes = add_sizes(sizes, x - 5); /* Up to the sample after the segment */
     }
+    memcpy(s->outside, sums, sizeof sums);
+    const int32_t *hints = channel->hints + channel->done;
+    uint32_t steady = (uint32_t)sgz_steady_spread(channel), mix = (uint32_t)channel->mix[3];
+    for (size_t i = 0; i < SGZ_SEGMENT; i += 4) store(s->lean + i, load(hints + i) * mix + steady);
+    s->channel = channel;
+    return fit(sizes);
 }
+
+/* ---- A quartet's start and end ---- */
 
 /* Lanes past `count` copy the first, but read no stream, and their results are dropped. */
-static VECTOR_CODE void begin_quartet(quartet *q, sgz_predicted *const *channels, size_t count) {
-    const sgz_predicted *lanes[4];
-    const int32_t *own[4], *past[4], *hints[4];
-    int64_t steady[4] = {0};
-    vector sums[4][SGZ_SEGMENT / 4];
-    for (size_t l = 0; l < 4; l++) {
-        const sgz_predicted *channel = lanes[l] = channels[l < count ? l : 0];
-        own[l] = sgz_current_predictor(channel)->own;
-        past[l] = channel->x + channel->done - SGZ_OWN_TAPS;
-        hints[l] = channel->hints + channel->done;
-        if (l < count) {
-            steady[l] = sgz_begin_segment(channels[l]);
-            q->rans[l] = channel->rans;
-            predict_from_outside(channel, sums[l]);
-        } else {
-            memset(sums[l], 0, sizeof sums[l]);
-        }
-    }
-    gather_rows(own, SGZ_OWN_TAPS, q->own);
-    gather_rows(past, SGZ_OWN_TAPS, q->x);
-    gather_rows(hints, SGZ_SEGMENT, q->lean);
-    for (size_t i = 0; i < SGZ_SEGMENT / 4; i++)
-        transpose(sums[0][i], sums[1][i], sums[2][i], sums[3][i], q->outside + i / 2 * 8 + i % 2, 2);
-    vector mix_hint = LANES(lanes, mix[3]), steadies = _mm256_setr_epi64x(steady[0], steady[1], steady[2], steady[3]);
-    for (size_t i = 0; i < SGZ_SEGMENT; i++) q->lean[i] = add(multiply(q->lean[i], mix_hint), steadies);
-    q->mix_fast = LANES(lanes, mix[0]);
-    q->mix_medium = LANES(lanes, mix[1]);
-    q->fast = LANES(lanes, fast);
-    q->medium = LANES(lanes, medium);
-    q->tables = LANES(lanes, tables);
-    q->out_of_range = all(0);
+static VECTOR_CODE void begin_quartet(quartet *q, const segment *segments, size_t count) {
+    const int32_t *own[4], *past[4], *outside[4], *lean[4];
+    int32_t mix[4], shift[4], intercept[4], fast[4], medium[4], used[4];
     q->count = count;
+    q->first_pair = PAIRS;
+    q->sum_sizes = q->sample_sizes = (four){0};
+    for (size_t l = 0; l < 4; l++) {
+        const segment *s = &segments[l < count ? l : 0];
+        const sgz_predicted *channel = s->channel;
+        const sgz_predictor *predictor = sgz_current_predictor(channel);
+        own[l] = predictor->packed.own;
+        past[l] = channel->x + channel->done - SGZ_OWN_TAPS;
+        outside[l] = s->outside;
+        lean[l] = s->lean;
+        mix[l] = pack(channel->mix, 0);
+        shift[l] = predictor->packed.shift - DROPPED_BITS;
+        intercept[l] = (int32_t)(predictor->intercept >> DROPPED_BITS);
+        fast[l] = (int32_t)channel->fast;
+        medium[l] = (int32_t)channel->medium;
+        used[l] = channel->rans.used % 8;
+        q->rans[l] = channel->rans;
+        q->rans[l].raw += channel->rans.used / 8;
+        q->tables[l] = channel->tables;
+        if (predictor->first_own / 2 < q->first_pair) q->first_pair = predictor->first_own / 2;
+    }
+    gather(own, PAIRS, q->own);
+    gather(outside, SGZ_SEGMENT, q->outside);
+    gather(lean, SGZ_SEGMENT, q->lean);
+    gather(past, SGZ_OWN_TAPS, q->x);
+    q->mix = load(mix), q->shift = load(shift), q->intercept = load(intercept);
+    q->fast = load(fast), q->medium = load(medium), q->used = load(used);
+    for (size_t j = SGZ_OWN_TAPS - 1; j; j--) q->x[j] = q->x[j] << 16 | (q->x[j - 1] & 0xFFFF);
 }
 
-static VECTOR_CODE void end_quartet(sgz_job *job, const quartet *q, sgz_predicted *const *channels) {
-    int32_t *x[4], *lg_fast[4], *lg_medium[4];
-    for (size_t l = 0; l < q->count; l++) {
-        x[l] = channels[l]->x + channels[l]->done;
-        lg_fast[l] = channels[l]->lg_fast + SGZ_HINT_LEAD;
-        lg_medium[l] = channels[l]->lg_medium + SGZ_HINT_LEAD;
+/* Hand a lane's segment to its channel. If it proved not to fit, the channel is untouched, and takes the plain path. */
+static VECTOR_CODE void end_lane(sgz_job *job, const quartet *q, size_t l, const four *x, const four *logs,
+                                 sgz_predicted *channel) {
+    if (q->sample_sizes[l] > INT16_MAX || q->sum_sizes[l] >= (uint32_t)MAX_TERM >> q->shift[l]) {
+        sgz_decode_segment(job, channel);
+        return;
     }
-    scatter_rows(q->x + SGZ_OWN_TAPS, 0, x, q->count);
-    scatter_rows(q->logs, 0, lg_fast, q->count);
-    scatter_rows(q->logs, 32, lg_medium, q->count);
-    for (size_t l = 0; l < q->count; l++) {
-        channels[l]->fast = q->fast[l];
-        channels[l]->medium = q->medium[l];
-        channels[l]->rans = q->rans[l];
-        sgz_end_segment(job, channels[l], SGZ_SEGMENT, q->out_of_range[l] >= 0);
+    int32_t *samples = channel->x + channel->done;
+    for (size_t i = 0; i < SGZ_SEGMENT; i += 4) {
+        four both = logs[i + l];
+        store(samples + i, shift_signed(x[i + l], 16));
+        store(channel->lg_fast + i, both & 0xFFFF);
+        store(channel->lg_medium + SGZ_HINT_LEAD + i, both >> 16);
     }
+    channel->fast = q->fast[l];
+    channel->medium = q->medium[l];
+    channel->rans.state = q->rans[l].state;
+    channel->rans.word = q->rans[l].word;
+    channel->rans.used = channel->rans.used / 8 * 8 + q->used[l];
+    sgz_end_segment(job, channel, SGZ_SEGMENT);
+}
+
+static VECTOR_CODE void end_quartet(sgz_job *job, quartet *q, const segment *segments) {
+    four *x = q->x + SGZ_OWN_TAPS, *logs = q->logs;
+    for (size_t i = 0; i < SGZ_SEGMENT; i += 4) {
+        transpose(x[i], x[i + 1], x[i + 2], x[i + 3], x + i);
+        transpose(logs[i], logs[i + 1], logs[i + 2], logs[i + 3], logs + i);
+    }
+    for (size_t l = 0; l < q->count && sgz_ok(job); l++) end_lane(job, q, l, x, logs, segments[l].channel);
 }
 
 /* ---- One sample of each channel ---- */
 
-/* For x below 2^52, which as the fraction of 2^52 is a real at once. */
-VECTOR_STEP vector lg(vector x) {
-    __m256d power = _mm256_set1_pd(sgz_power_of_two(52));
-    __m256d real = _mm256_sub_pd(_mm256_or_pd(_mm256_castsi256_pd(x), power), power);
-    return subtract(_mm256_srli_epi64(_mm256_castpd_si256(real), SGZ_LG_SHIFT), all(SGZ_LG_OF_ONE));
-}
+/* By way of a float. Clearing a bit below those that count keeps it from rounding up into them. */
+VECTOR_STEP four lg(four x) { return ((four)_mm_cvtepi32_ps((__m128i)(x & ~(x >> 16))) >> 15) - (127 << 8); }
 
-VECTOR_STEP vector predict(const quartet *q, size_t i) {
-    vector p = q->outside[i];
-#pragma GCC unroll 32
-    for (size_t j = 0; j < SGZ_OWN_TAPS; j++) {
-        p = add(p, multiply(q->own[j], q->x[i + j]));
-        __asm__("" : "+x"(p)); /* Keeps this order, in which the newest sample comes last */
-    }
-    vector high = all(SGZ_MAX_PREDICTION), low = all(-SGZ_MAX_PREDICTION);
-    return _mm256_blendv_epi8(_mm256_blendv_epi8(p, high, _mm256_cmpgt_epi64(p, high)), low,
-                              _mm256_cmpgt_epi64(low, p));
+VECTOR_STEP four predict(quartet *q, size_t i) {
+    const four *x = q->x + i + 1;
+    four sum = q->outside[i];
+#define TWO_PAIRS(j) sum += multiply_pairs(q->own[j], x[2 * (j)]) + multiply_pairs(q->own[(j) + 1], x[2 * (j) + 2])
+    if (q->first_pair < 4) TWO_PAIRS(0), TWO_PAIRS(2);
+    if (q->first_pair < 6) TWO_PAIRS(4);
+    if (q->first_pair < 8) TWO_PAIRS(6);
+    TWO_PAIRS(8), TWO_PAIRS(10), TWO_PAIRS(12), TWO_PAIRS(14);
+    q->sum_sizes |= size_of(sum);
+    return shift_each(sum, q->shift) + q->intercept;
 }
 
 VECTOR_STEP void choose_tables(quartet *q, size_t i) {
+    q->logs[i] = lg(q->medium) << 16 | lg(q->fast);
+    __m128i mixed = (__m128i)shift_signed(multiply_pairs(q->logs[i], q->mix) + q->lean[i], 11);
+    four spread = (four)_mm_min_epi32(_mm_max_epi32(mixed, _mm_setzero_si128()), _mm_set1_epi32(255));
+    four shed = q->shed = (four)_mm_subs_epu16((__m128i)(spread >> 3), _mm_set1_epi32(6));
+
     q->p = predict(q, i);
-    vector lg_fast = lg(q->fast), lg_medium = lg(q->medium);
-    q->logs[i] = _mm256_or_si256(lg_fast, _mm256_slli_epi64(lg_medium, 32));
-    vector mixed = add(add(q->lean[i], multiply(q->mix_medium, lg_medium)), multiply(q->mix_fast, lg_fast));
-    vector spread = _mm256_min_epi32(_mm256_max_epi32(_mm256_srai_epi32(mixed, 11), all(0)), all(255));
-    vector shed = _mm256_subs_epu16(_mm256_srli_epi64(spread, 3), all(6));
-
-    vector rounded = add(q->p, all(SGZ_BIT(SGZ_FRACTION_BITS - 1)));
-    q->eighths = _mm256_srav_epi32(_mm256_srli_epi64(rounded, SGZ_FRACTION_BITS - 3), shed);
-    q->mirror = _mm256_cmpeq_epi64(_mm256_and_si256(q->eighths, all(4)), all(0));
-    vector phase = _mm256_and_si256(_mm256_xor_si256(q->eighths, q->mirror), all(3));
-    vector index = add(_mm256_slli_epi64(subtract(spread, _mm256_slli_epi64(shed, 3)), 2), phase);
-    q->table.all = add(q->tables, multiply(index, all(sizeof(sgz_table))));
-    q->shed.all = shed;
+    four rounded = shift_signed(q->p + (1 << (FRACTION_BITS - 1)), FRACTION_BITS - 3);
+    four eighths = (four)_mm_srav_epi32((__m128i)rounded, (__m128i)shed);
+    four mirror = q->mirror = (four)((eighths & 4) == 0);
+    q->middle = shift_signed(eighths, 3) - mirror;
+    q->table = ((spread - 8 * shed) * SGZ_PHASES + ((eighths ^ mirror) & 3)) * sizeof(sgz_table);
 }
 
-/* Return a lane's value, and above it the raw bits that follow. A value fits 32 bits. */
-VECTOR_STEP int64_t read_lane(quartet *q, size_t l, size_t count) {
-    if (l >= count) return 0;
-    uint32_t value = (uint32_t)sgz_rans_value(&q->rans[l], (const sgz_table *)q->table.lane[l]);
-    return sgz_rans_bits(&q->rans[l], (unsigned)q->shed.lane[l]) << 32 | value;
+VECTOR_STEP uint32_t read_symbol(quartet *q, size_t l, const sgz_table *table, size_t guess) {
+    sgz_rans *rans = &q->rans[l];
+    if (SGZ_RARELY(!sgz_rans_is_next(rans, table, guess))) {
+        rans->used = q->used[l];
+        uint32_t symbol = (uint32_t)sgz_rans_search(rans, table, guess) + SGZ_ZERO_SYMBOL;
+        q->used[l] = (uint32_t)rans->used;
+        return symbol;
+    }
+    /* sgz_rans_advance, with the conditional moves that compilers cannot be asked for */
+    uint64_t state = sgz_rans_next_state(rans, table->start[guess], table->start[guess + 1]);
+    const uint8_t *word = rans->word;
+    __asm__("cmp %4, %0; cmovbe %2, %0; cmovbe %3, %1"
+            : "+&r"(state), "+&r"(word)
+            : "r"(state << 32 | sgz_load32(word)), "r"(word + 4), "e"(SGZ_RANS_FLOOR - 1)
+            : "cc");
+    rans->state = state;
+    rans->word = word;
+    return (uint32_t)guess;
 }
 
-VECTOR_STEP void decode_samples(quartet *q, size_t i, size_t count) {
-    int64_t a = read_lane(q, 0, count), b = read_lane(q, 1, count), c = read_lane(q, 2, count),
-            d = read_lane(q, 3, count);
-    vector read = _mm256_setr_epi64x(a, b, c, d);
-    /* If `high` wraps at 32 bits, it is still far out of range. */
-    vector high = add(subtract(_mm256_srai_epi32(q->eighths, 3), q->mirror), _mm256_xor_si256(read, q->mirror));
-    vector x = add(multiply(high, _mm256_sllv_epi64(all(1), q->shed.all)), _mm256_srli_epi64(read, 32));
-    q->x[SGZ_OWN_TAPS + i] = x;
-    vector margins = _mm256_or_si256(subtract(all(SGZ_MAX_SAMPLE), x), add(all(SGZ_MAX_SAMPLE), x));
-    q->out_of_range = _mm256_or_si256(q->out_of_range, margins); /* Negative if either is */
-
-    vector miss = subtract(_mm256_slli_epi64(x, SGZ_FRACTION_BITS), q->p), sign = _mm256_cmpgt_epi64(all(0), miss);
-    vector error = _mm256_srli_epi64(subtract(_mm256_xor_si256(miss, sign), sign), 6);
-    /* AVX2 has no signed shift of 64 bits, but a + ((e - a) >> k) is ((a << k) - a + e) >> k, which is positive. */
-    q->fast = _mm256_srli_epi64(add(add(subtract(_mm256_slli_epi64(q->fast, 3), q->fast), all(64)), error), 3);
-    q->medium = _mm256_srli_epi64(add(add(subtract(_mm256_slli_epi64(q->medium, 5), q->medium), all(64)), error), 5);
+VECTOR_STEP four read_samples(quartet *q, size_t count) {
+    const sgz_table *tables[4];
+    size_t guesses[4];
+    four symbols = {0}, windows = {0};
+#pragma GCC unroll 4 /* All the look-ups come first, so that they wait for the cache together */
+    for (size_t l = 0; l < count; l++) {
+        tables[l] = (const void *)((const char *)q->tables[l] + q->table[l]);
+        guesses[l] = sgz_rans_guess(&q->rans[l], tables[l]);
+    }
+#pragma GCC unroll 4
+    for (size_t l = 0; l < count; l++) {
+        symbols[l] = read_symbol(q, l, tables[l], guesses[l]);
+        windows[l] = sgz_load32(q->rans[l].raw + q->used[l] / 8);
+    }
+    four scale = shift_each((four){1, 1, 1, 1}, q->shed);
+    four low = (four)_mm_srlv_epi32((__m128i)windows, (__m128i)(q->used & 7)) & (scale - 1);
+    four high = q->middle + ((symbols - SGZ_ZERO_SYMBOL) ^ q->mirror), x = multiply_pairs(high, scale) + low;
+    q->used += q->shed;
+    q->sample_sizes |= scale | size_of(high) | size_of(x);
+    return x;
 }
 
-VECTOR_CODE bool sgz_decode_segments_avx2(sgz_job *job, sgz_predicted *const *channels, size_t count) {
-    quartet quartets[SGZ_LANES / 4], *end = quartets + (count + 3) / 4;
-    for (size_t first = 0; first < count; first += 4) {
-        begin_quartet(&quartets[first / 4], channels + first, count - first < 4 ? count - first : 4);
-        choose_tables(&quartets[first / 4], 0);
+VECTOR_STEP void decode_samples(quartet *q, size_t i) {
+    four x = q->count == 4   ? read_samples(q, 4)
+             : q->count == 3 ? read_samples(q, 3)
+             : q->count == 2 ? read_samples(q, 2)
+                             : read_samples(q, 1);
+    q->x[SGZ_OWN_TAPS + i] = x << 16 | q->x[SGZ_OWN_TAPS + i - 1] >> 16;
+    four error = size_of((x << FRACTION_BITS) - q->p) + 64;
+    q->fast += shift_signed(error - q->fast, 3);
+    q->medium += shift_signed(error - q->medium, 5);
+}
+
+VECTOR_CODE void sgz_decode_segments_avx2(sgz_job *job, sgz_predicted *const *channels, size_t channel_count) {
+    segment segments[SGZ_LANES];
+    size_t count = 0;
+    for (size_t c = 0; c < channel_count && sgz_ok(job); c++) {
+        if (prepare(&segments[count], channels[c]))
+            count++;
+        else
+            sgz_decode_segment(job, channels[c]);
+    }
+    quartet quartets[SGZ_LANES / 4], *end = quartets;
+    for (size_t first = 0; first < count; first += 4, end++) {
+        begin_quartet(end, segments + first, count - first < 4 ? count - first : 4);
+        choose_tables(end, 0);
     }
     for (size_t i = 0; i < SGZ_SEGMENT; i++) {
         for (quartet *q = quartets; q < end; q++) {
-            decode_samples(q, i, q->count);
+            decode_samples(q, i);
             if (i + 1 < SGZ_SEGMENT) choose_tables(q, i + 1);
         }
     }
-    for (size_t first = 0; first < count; first += 4) end_quartet(job, &quartets[first / 4], channels + first);
-    return sgz_ok(job);
+    for (size_t first = 0; first < count; first += 4) end_quartet(job, &quartets[first / 4], segments + first);
 }
 
 #endif

@@ -73,6 +73,7 @@ static bool decode_whole_channel(decoder *d, size_t c, size_t mode, sgz_bytes st
     if (mode == GUIDED) decode_guided(d->codecs, stream, row, n);
     if (mode == INTERLEAVED) decode_interleaved(d->codecs, stream, row, n);
     sgz_release(&job->scratch, mark);
+    if (!sgz_ok(job)) return false;
     for (size_t t = 0;
          t < n && sgz_require(job, -SGZ_MAX_CODE <= row[t] && row[t] <= SGZ_MAX_CODE, "a code is out of range"); t++)
         row[t] -= d->means[c];
@@ -116,7 +117,10 @@ static bool advance(decoder *d) {
 static bool take_channel(decoder *d, size_t c) {
     d->means[c] = (int32_t)sgz_take_svarint(&d->in, -SGZ_MAX_SAMPLE, SGZ_MAX_SAMPLE - 1);
     size_t mode = sgz_take_count(&d->in, CONSTANT, d->last_mode);
-    if (mode == CONSTANT) return sgz_ok(d->in.job);
+    if (mode == CONSTANT) {
+        memset(sgz_row(d->block, c), 0, d->block->n * sizeof(int32_t));
+        return sgz_ok(d->in.job);
+    }
     sgz_bytes stream = sgz_take_blob(&d->in);
     if (mode != PREDICTED) return decode_whole_channel(d, c, mode, stream);
 
@@ -135,13 +139,14 @@ static void add_mean(int32_t *row, size_t n, int32_t mean) {
 static bool decode_block(sgz_codecs *codecs, sgz_bytes in, sgz_block *block, size_t last_mode) {
     sgz_job *job = in.job;
     block->stride = block->n + SGZ_OWN_TAPS; /* Taps reach into the zeros between rows */
-    int32_t *rows = SGZ_SCRATCH(job, int32_t, SGZ_OWN_TAPS + block->channels * block->stride);
+    int32_t *rows = sgz_reserve(job, &job->scratch, SGZ_OWN_TAPS + block->channels * block->stride, sizeof *rows);
     sgz_arena mark = job->scratch;
     int32_t *means = SGZ_SCRATCH(job, int32_t, block->channels),
             *hints = SGZ_SCRATCH(job, int32_t, SGZ_HINT_LEAD + block->n);
     decoder *d = SGZ_SCRATCH(job, decoder, 1);
     if (!d) return false;
     block->codes = rows + SGZ_OWN_TAPS;
+    for (size_t c = 0; c <= block->channels; c++) memset(rows + c * block->stride, 0, SGZ_OWN_TAPS * sizeof *rows);
     d->codecs = codecs;
     d->in = in;
     d->block = block;

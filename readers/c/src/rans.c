@@ -2,7 +2,7 @@
 
 #include "rans.h"
 
-enum { SLOTS = 65536, PADDING = SGZ_UNCHECKED_VALUES * 9 + 8 }; /* A value takes at most 5 + 31 + 31 raw bits */
+enum { PADDING = SGZ_UNCHECKED_VALUES * 9 + 8 }; /* A value takes at most 5 + 31 + 31 raw bits */
 
 void sgz_student(const double edge[SGZ_SYMBOLS], double spread, int power, double weight[SGZ_SYMBOLS]) {
     enum { POINTS = 4 };
@@ -22,19 +22,28 @@ void sgz_student(const double edge[SGZ_SYMBOLS], double spread, int power, doubl
 
 void sgz_make_table(const double weight[SGZ_SYMBOLS], sgz_table *table) {
     double total = 0;
-    int size[SGZ_SYMBOLS], spare = SLOTS;
+    int size[SGZ_SYMBOLS], spare = SGZ_SLOTS;
     for (int s = 0; s < SGZ_SYMBOLS; s++) total += weight[s];
     for (int s = 0; s < SGZ_SYMBOLS; s++) {
-        double share = weight[s] / total * (SLOTS - SGZ_SYMBOLS);
+        double share = weight[s] / total * (SGZ_SLOTS - SGZ_SYMBOLS);
         size[s] = share < 0.125 && s != SGZ_ESCAPE ? 0 : (int)share + 1;
         spare -= size[s];
     }
     size[SGZ_ZERO_SYMBOL] += spare;
     for (int s = 0, start = 0, bucket = 0; s < SGZ_SYMBOLS; start += size[s++]) {
-        table->symbol[s].start = (uint16_t)start;
-        table->symbol[s].size = (uint16_t)size[s];
-        while (bucket << SGZ_BUCKET_SHIFT < start + size[s]) table->first_symbol[bucket++] = (uint8_t)s;
+        table->start[s] = (uint16_t)start;
+        while (bucket << SGZ_BUCKET_SHIFT < start + size[s])
+            table->first_symbol[bucket++] = (uint8_t)sgz_min(s, SGZ_ESCAPE - 2); /* A guess may add 1 */
     }
+}
+
+int32_t sgz_rans_search(sgz_rans *rans, const sgz_table *table, size_t s) {
+    while (s < SGZ_ESCAPE && !sgz_rans_is_next(rans, table, s)) s++;
+    sgz_rans_advance(rans, table->start[s], s < SGZ_ESCAPE ? table->start[s + 1] : SGZ_SLOTS);
+    if (s < SGZ_ESCAPE) return (int32_t)s - SGZ_ZERO_SYMBOL;
+    unsigned length = (unsigned)sgz_rans_bits(rans, 5);
+    int64_t folded = SGZ_BIT(length) + sgz_rans_bits(rans, length);
+    return (int32_t)(folded & 1 ? -(folded >> 1) : folded >> 1);
 }
 
 bool sgz_rans_open(sgz_rans *rans, sgz_bytes stream) {

@@ -8,6 +8,7 @@ enum {
     SGZ_SYMBOLS = 128,
     SGZ_ZERO_SYMBOL = 63,
     SGZ_ESCAPE = 127,
+    SGZ_SLOTS = 65536,
     SGZ_BUCKET_SHIFT = 8,
     SGZ_UNCHECKED_VALUES = 64 /* How many may be read, each with its bits(k), between calls of sgz_rans_check */
 };
@@ -16,10 +17,8 @@ enum {
 #define SGZ_LADDER_STEP 1.0905077326652577
 
 typedef struct {
-    uint8_t first_symbol[65536 >> SGZ_BUCKET_SHIFT]; /* Of each bucket of slots: where the search starts */
-    struct {
-        uint16_t start, size;
-    } symbol[SGZ_SYMBOLS];
+    uint8_t first_symbol[SGZ_SLOTS >> SGZ_BUCKET_SHIFT]; /* Of each bucket of slots: where the search starts */
+    uint16_t start[SGZ_SYMBOLS];                         /* The escape, which is last, ends at SGZ_SLOTS */
 } sgz_table;
 
 /* Both ends read from padded copies of the stream, so that a value needs no check of its own. */
@@ -52,22 +51,37 @@ SGZ_INLINE int64_t sgz_rans_bits(sgz_rans *rans, unsigned count) {
     return (int64_t)(window & (((uint64_t)1 << count) - 1));
 }
 
-SGZ_INLINE int64_t sgz_rans_value(sgz_rans *rans, const sgz_table *table) {
-    uint32_t slot = rans->state & 0xFFFF;
+/* The state past the symbol that owns the slots from `start` up to `end`, before it takes in another word. */
+SGZ_INLINE uint64_t sgz_rans_next_state(const sgz_rans *rans, uint32_t start, uint32_t end) {
+    return (end - start) * (rans->state >> 16) + ((uint16_t)rans->state - start);
+}
+
+SGZ_INLINE void sgz_rans_advance(sgz_rans *rans, uint32_t start, uint32_t end) {
+    uint64_t state = sgz_rans_next_state(rans, start, end);
+    uint64_t is_low = 0 - (uint64_t)(state < SGZ_RANS_FLOOR); /* All ones or none: a branch would be mispredicted */
+    rans->state = state << (32 & is_low) | (sgz_load32(rans->word) & is_low);
+    rans->word += 4 & is_low;
+}
+
+/* A symbol that is nearly always the next one, and never past it, nor the escape. */
+SGZ_INLINE size_t sgz_rans_guess(const sgz_rans *rans, const sgz_table *table) {
+    uint16_t slot = (uint16_t)rans->state;
     size_t s = table->first_symbol[slot >> SGZ_BUCKET_SHIFT];
-    while (SGZ_RARELY(slot - table->symbol[s].start >= table->symbol[s].size)) s++;
-    uint64_t state = table->symbol[s].size * (rans->state >> 16) + (slot - table->symbol[s].start);
+    return s + (slot >= table->start[s + 1]);
+}
 
-    uint64_t is_low = state < SGZ_RANS_FLOOR; /* A branch here would often be mispredicted */
-    rans->state = state << 32 * is_low | (sgz_load32(rans->word) & (0 - is_low));
-    rans->word += 4 * is_low;
+SGZ_INLINE bool sgz_rans_is_next(const sgz_rans *rans, const sgz_table *table, size_t guess) {
+    return (uint16_t)rans->state < table->start[guess + 1];
+}
 
-    if (SGZ_RARELY(s == SGZ_ESCAPE)) {
-        unsigned length = (unsigned)sgz_rans_bits(rans, 5);
-        int64_t folded = SGZ_BIT(length) + sgz_rans_bits(rans, length);
-        return folded & 1 ? -(folded >> 1) : folded >> 1;
-    }
-    return (int64_t)s - SGZ_ZERO_SYMBOL;
+/* The next value, by a search from a guess. */
+int32_t sgz_rans_search(sgz_rans *rans, const sgz_table *table, size_t guess);
+
+SGZ_INLINE int32_t sgz_rans_value(sgz_rans *rans, const sgz_table *table) {
+    size_t s = sgz_rans_guess(rans, table);
+    if (SGZ_RARELY(!sgz_rans_is_next(rans, table, s))) return sgz_rans_search(rans, table, s);
+    sgz_rans_advance(rans, table->start[s], table->start[s + 1]);
+    return (int32_t)s - SGZ_ZERO_SYMBOL;
 }
 
 #endif

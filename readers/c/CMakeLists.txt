@@ -1,0 +1,20 @@
+cmake_minimum_required(VERSION 3.15)
+project(semgz LANGUAGES C)
+
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS src/*.c)
+add_library(semgz ${sources})
+target_compile_features(semgz PUBLIC c_std_99)
+target_include_directories(semgz PUBLIC include)
+set_target_properties(semgz PROPERTIES PUBLIC_HEADER include/semgz.h WINDOWS_EXPORT_ALL_SYMBOLS ON)
+install(TARGETS semgz)
+
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  add_executable(semgz_print examples/print.c)
+  target_link_libraries(semgz_print semgz)
+  add_executable(semgz_fuzz EXCLUDE_FROM_ALL tests/fuzz.c)
+  target_link_libraries(semgz_fuzz semgz)
+endif()
