@@ -37,7 +37,7 @@ def envelopes(rows: np.ndarray, rate: float) -> np.ndarray:
 
 def median_frequencies(rows: np.ndarray, rate: float) -> np.ndarray:
     """Return each second's, in Hz, with the power spread evenly over each bin."""
-    power = signal.periodogram(by_second(rows, rate))[1] + 1e-300
+    power = signal.periodogram(by_second(rows, rate))[1] + 1e-100
     below = np.cumsum(power, axis=-1)
     return np.clip((below[..., -1:] / 2 - below) / power + 1, 0, 1).sum(axis=-1) - 0.5
 

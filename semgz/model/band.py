@@ -163,7 +163,8 @@ class BandMeter:
             self._done += block
             self._held, self._held_from = [held[:, before + block - margin :]], self._done - margin
         if measured:
-            self._held = [self._held[0].copy()]
+            # A copy lets go of the samples that are done with.
+            self._held = [self._held[0].copy()] if self._done < self._count else []
         return measured
 
     def _measure(self, window: Array, block: slice) -> Seconds:

@@ -110,7 +110,7 @@ class LocalChannel:
         self.make_exact(self.exact)
 
     def _choose_grid(self, allowed_noise: Array) -> None:
-        """Set the codes and their grid, and which seconds are too quiet to lose anything. The noise is in raw values."""
+        """Set the codes, their grid, and which seconds are too quiet to lose anything. The noise is in raw values."""
         span, converters = Span.of(self.column, self._gaps), _on_converters_grid(self.column, self._gaps)
         (self.codes, self._grid), step = span.on_steps(span.finest_step), span.finest_step
         count = max(abs(converters[1].line.gain), step) if converters else step

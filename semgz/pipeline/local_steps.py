@@ -25,12 +25,17 @@ from semgz.model.channels import Array
 _STEEPEST_TILT = 3
 """In octaves: outside the band, a step is at most 8 times the one inside."""
 _TILT_GRAIN = 8
+"""Tilts are multiples of this many levels, which makes them cheap to store."""
 _QUANTISER_ERROR, _ROUNDING_ERROR = 0.25, 1 / 12
 """Mean squares: in steps, of a value far above its step; and in codes, of rounding to whole ones."""
 _TILES_ACROSS = 24
 _BISECTIONS = 10
+_OCTAVES_BELOW, _OCTAVES_ABOVE = 1, 2
+"""How far a step is sought from the one that a loud, white signal would need."""
 _LARGEST_BIAS = 16.0
 _NEGLIGIBLE_SHARE = 1e-8
+_TINY = 1e-9
+_FREQUENCIES_A_BIN = 8
 _EDGE_GRAIN = 16
 """A frame that reaches into a quieter second is finer than its own second by a multiple of this many levels."""
 _TIE = 0.4
@@ -48,12 +53,12 @@ class Misses(NamedTuple):
 @lru_cache(64)
 def bin_weights(rate: float | None, bins: int) -> Array:
     """Return the share of an error in each bin that passes the band-pass. A frame's window smears a bin's frequency."""
-    fine = 8
+    fine = _FREQUENCIES_A_BIN
     response = np.fft.fft(_window(bins), 2 * bins * fine)
     smear = response.real**2 + response.imag**2
     gains = band_at(rate).power_gain(np.arange(len(smear)) / len(smear))
     weights = np.fft.irfft(np.fft.rfft(gains) * np.fft.rfft(smear / smear.sum()))
-    return np.clip(weights[fine // 2 :: fine][:bins], 1e-9, 1)
+    return np.clip(weights[fine // 2 :: fine][:bins], _TINY, 1)
 
 
 class StepPlanner:
@@ -72,15 +77,15 @@ class StepPlanner:
         """The first and the last second that each frame's window lies in."""
         self._lengths = np.diff(edges)
 
-        firsts = np.union1d(
-            np.geomspace(1, bins, _TILES_ACROSS).astype(int) - 1,
-            np.flatnonzero(np.diff(self._tilts // LEVELS_PER_OCTAVE)) + 1,
-        )
-        widths, frames_in = np.diff(firsts, append=bins), np.maximum(self.shares.sum(axis=0), 1e-9)
+        # Tiles widen with frequency, and also end wherever the tilt passes a whole octave.
+        bends = np.flatnonzero(np.diff(self._tilts // LEVELS_PER_OCTAVE)) + 1
+        firsts = np.union1d(np.geomspace(1, bins, _TILES_ACROSS).astype(int) - 1, bends)
+        widths, frames_in = np.diff(firsts, append=bins), np.maximum(self.shares.sum(axis=0), _TINY)
         powers = self.shares.T @ np.add.reduceat(np.square(draft.spectra), firsts, axis=2)
-        self._powers = np.maximum(powers / widths / frames_in[:, None], 1e-9)
+        self._powers = np.maximum(powers / widths / frames_in[:, None], _TINY)
         self._tile_tilts = np.add.reduceat(self._tilts, firsts) / widths / LEVELS_PER_OCTAVE
         self._in_band, self._in_all = np.add.reduceat(self.weights, firsts) / bins, widths / bins
+        """What each tile's mean squared error counts for in its second's: in the band, and unfiltered."""
         self._band_bias, self._plain_bias = np.ones((channels, len(self._lengths))), np.ones(channels)
 
     def plan(self, allowed: Array, budgets: Array, exact: Array) -> None:
@@ -89,15 +94,8 @@ class StepPlanner:
         The seconds that are `exact` are left to the residual layer.
         """
         self._lossy = ~exact
-        per_sample = np.maximum(allowed / self._band_bias / self._lengths, 1e-9)
-        usual = 0.5 * np.log2(per_sample / self._in_band.sum() / _QUANTISER_ERROR)
-        steps = _largest(lambda steps: self._errors(steps, np.inf) @ self._in_band <= per_sample, usual - 1, usual + 2)
-        steps = np.clip(steps, _FINEST, _COARSEST)
-        highest = np.where(exact, _FINEST, steps).max(axis=1) + self._tile_tilts.max()
-        per_sample = np.maximum(budgets / self._plain_bias / self._lengths.sum(), 1e-9)
-        lowest = np.minimum(0.5 * np.log2(per_sample / _QUANTISER_ERROR) - 1, highest)
-        ceilings = _largest(lambda top: self._plain_errors(steps, top) * self._plain_bias <= budgets, lowest, highest)
-        self._ceilings = np.clip(ceilings, _FINEST, _COARSEST)
+        steps = self._steps_within(allowed)
+        self._ceilings = self._ceilings_within(budgets, steps)
         depths = np.maximum(self._ceilings[:, None] - steps, 0)
         levels = self._tied(depths) if self._draft.is_rotated else np.rint(depths * LEVELS_PER_OCTAVE)
         self._steps = self._ceilings[:, None] - levels / LEVELS_PER_OCTAVE
@@ -116,11 +114,27 @@ class StepPlanner:
         band_before, plain_before = self._band_bias, self._plain_bias
         expected = self._errors(self._steps, self._ceilings[:, None, None]) @ self._in_band * self._lengths
         self._band_bias = np.clip(in_band / expected, 1 / _LARGEST_BIAS, _LARGEST_BIAS)
-        expected = np.maximum(self._plain_errors(self._steps, self._ceilings), 1e-9)
+        expected = np.maximum(self._plain_errors(self._steps, self._ceilings), _TINY)
         self._plain_bias = np.clip(plain / expected, 1 / _LARGEST_BIAS, _LARGEST_BIAS)
         band = np.log(self._band_bias / band_before)[self._lossy]
         plain = np.log(self._plain_bias / plain_before)[self._lossy.any(axis=1)]
         return Misses(float(np.median(band) + np.median(plain)) / 2, float(np.abs(band).mean()))
+
+    def _steps_within(self, allowed: Array) -> Array:
+        """Return each channel's coarsest step in the band, in each second, as if it had no ceiling."""
+        per_sample = np.maximum(allowed / self._band_bias / self._lengths, _TINY)
+        usual = 0.5 * np.log2(per_sample / self._in_band.sum() / _QUANTISER_ERROR)
+        low, high = usual - _OCTAVES_BELOW, usual + _OCTAVES_ABOVE
+        steps = _largest(lambda steps: self._errors(steps, np.inf) @ self._in_band <= per_sample, low, high)
+        return np.clip(steps, _FINEST, _COARSEST)
+
+    def _ceilings_within(self, budgets: Array, steps: Array) -> Array:
+        """Return each channel's highest ceiling. None is above the coarsest step that it would cap."""
+        high = np.where(self._lossy, steps, _FINEST).max(axis=1) + self._tile_tilts.max()
+        per_sample = np.maximum(budgets / self._plain_bias / self._lengths.sum(), _TINY)
+        low = np.minimum(0.5 * np.log2(per_sample / _QUANTISER_ERROR) - _OCTAVES_BELOW, high)
+        ceilings = _largest(lambda top: self._plain_errors(steps, top) * self._plain_bias <= budgets, low, high)
+        return np.clip(ceilings, _FINEST, _COARSEST)
 
     def _errors(self, steps: Array, ceilings: Array | float) -> Array:
         """Return each tile's mean squared error: its power if that is far below the step, and else the quantiser's."""
