@@ -1,0 +1,54 @@
+// The stretch of the recording that is in view.
+
+const FEWEST_SAMPLES = 4;
+const FINEST_SHARE = 1e-12; // Of the extent. Beyond it, doubles cannot tell the pixels apart.
+
+class Viewport {
+  /** Start with the whole of some channels, which either all have a rate or all have none. */
+  constructor(channels, onChange) {
+    const ends = channels.map((channel) => positionOf(channel, channel.count)).filter(Number.isFinite);
+    const fastest = Math.max(...channels.map((channel) => channel.rate || 1));
+    this.start = Math.min(0, ...channels.map((channel) => positionOf(channel, 0)));
+    this.end = Math.max(this.start, ...ends);
+    if (this.end === this.start) this.end = this.start + 1;
+    const extent = this.end - this.start;
+    this.narrowest = clamp(FEWEST_SAMPLES / fastest, extent * FINEST_SHARE, extent);
+    [this.from, this.to, this.onChange] = [this.start, this.end, onChange];
+  }
+
+  get span() {
+    return this.to - this.from;
+  }
+
+  /** Return the position at a share of the way across the view. */
+  at(share) {
+    return this.from + share * this.span;
+  }
+
+  shareOf(position) {
+    return (position - this.from) / this.span;
+  }
+
+  /** Show a stretch, moved and widened as far as it must be. */
+  show(from, to) {
+    const span = clamp(to - from, this.narrowest, this.end - this.start);
+    this.from = clamp(from, this.start, this.end - span);
+    this.to = this.from === from && span === to - from ? to : Math.min(this.from + span, this.end);
+    this.onChange();
+  }
+
+  showWhole() {
+    this.show(this.start, this.end);
+  }
+
+  /** Multiply the span by `factor`, and keep still the position at `share` of the way across. */
+  zoom(factor, share = 0.5) {
+    const span = clamp(this.span * factor, this.narrowest, this.end - this.start);
+    const from = this.at(share) - share * span;
+    this.show(from, from + span);
+  }
+
+  pan(share) {
+    this.show(this.at(share), this.at(share + 1));
+  }
+}

@@ -1,0 +1,322 @@
+"""The built page, opened from disk in Chromium, shows and saves semgz's values."""
+
+import csv
+import io
+import json
+import os
+import socket
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+import semgz
+from tests.archives import flip, write
+from tests.readers.browser import CHROMIUM, Browser
+from tests.readers.viewed import (
+    FAULTY,
+    MARKUP,
+    PUBLISHED,
+    ROOT,
+    column,
+    frozen_recordings,
+    write_awkward,
+    write_channels,
+    write_folder,
+)
+from tests.signals import counts
+
+pytestmark = pytest.mark.skipif(CHROMIUM is None or os.name != "posix", reason="needs Chromium, on Linux or macOS")
+
+PAGE = ROOT / "readers/web/semgz-viewer.html"
+SPIKE = 333_333
+SHIFT = 8
+"""The DevTools protocol's flag for the key."""
+
+
+class Viewer:
+    """The page, as a person uses it."""
+
+    def __init__(self, browser, downloads):
+        self.browser, self.downloads, self.evaluate = browser, downloads, browser.evaluate
+
+    def open(self, path):
+        self.browser.drop(path)
+        self.browser.until(f"byId('file-name').textContent === {json.dumps(path.name)}")
+        self.settle()
+
+    def settle(self):
+        drawn = "(byId('chart').ariaBusy === 'false' || !chart && !byId('problem').hidden)"
+        self.browser.until(f"{drawn} && !sessions.verify")
+
+    def text(self, name):
+        return self.evaluate(f"byId('{name}').checkVisibility() ? byId('{name}').innerText : ''")
+
+    def texts(self, selector):
+        return self.evaluate(f"[...document.querySelectorAll('{selector}')].map((found) => found.textContent)")
+
+    def click(self, selector):
+        self.evaluate(f"document.querySelector('{selector}').click()")
+        self.settle()
+
+    def enter(self, **values):
+        for name, value in values.items():
+            field = f"byId('{name.rstrip('_')}')"
+            self.evaluate(f"{field}.value = {json.dumps(value)}; {field}.dispatchEvent(new Event('change'))")
+            self.settle()
+
+    def view(self):
+        return self.evaluate("[chart.viewport.from, chart.viewport.to]")
+
+    def drawn(self):
+        """The positions and the values that each lane's plot holds."""
+        return [np.array(data, float) for data in self.evaluate("chart.lanes.map((lane) => lane.plot.data)")]
+
+    def x_at(self, share):
+        return self.evaluate(f"(({{left, width}}) => left + {share} * width)(byId('labels').getBoundingClientRect())")
+
+    def drag(self, start, stop, modifiers=0):
+        for step, share in (("Pressed", start), ("Moved", stop), ("Released", stop)):
+            self.browser.mouse(step, self.x_at(share), 300, button="left", clickCount=1, modifiers=modifiers)
+        self.settle()
+
+    def save(self):
+        self.browser.send(
+            "Browser.setDownloadBehavior", behavior="allow", downloadPath=str(self.downloads), eventsEnabled=True
+        )
+        self.click("#save")
+        self.browser.wait_for("Browser.downloadProgress", state="completed")
+        (path,) = self.downloads.iterdir()
+        return path
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    browser = Browser(tmp_path_factory.mktemp("profile"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture
+def viewer(browser, tmp_path_factory):
+    browser.visit(PAGE)
+    yield Viewer(browser, tmp_path_factory.mktemp("downloads"))
+    assert browser.complaints() == []
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    return write_awkward(tmp_path_factory.mktemp("awkward"))
+
+
+@pytest.fixture(scope="module")
+def spiked(tmp_path_factory):
+    """Ten minutes at 1 kHz in chunks that end within the page's tiles, with one sample far above the rest."""
+    path, samples = tmp_path_factory.mktemp("spiked") / "spiked.semgz", counts(600_000, 2)
+    samples[SPIKE, 0] = 30_000
+    write(path, samples, 1000, chunk=50_000)
+    return path, samples
+
+
+def table(text):
+    """A CSV's titles, and its cells as exact numbers, so that 1e-07 is 1e-7 and 0 is not -0."""
+    titles, *rows = csv.reader(io.StringIO(text.removeprefix("\ufeff")))
+    return titles, [[cell and Decimal(cell).normalize().as_tuple() for cell in row] for row in rows]
+
+
+def semgzs_csv(path, folder, **options):
+    semgz.unpack(path, folder / "own.csv", force=True, warn=lambda _: None, **options)
+    return (folder / "own.csv").read_text("utf-8")
+
+
+SAVE_WHOLE = """async (place, member) => {
+    const session = new Session(files.files[place]);
+    const { members } = await session.opened;
+    const chosen = member && members.findIndex(({ name }) => name === member);
+    const { channels, annotations } = await session.call("select", { member: chosen });
+    const { error } = await session.call("verify");
+    const whole = { indices: [...channels.keys()], from: -Infinity, to: Infinity };
+    const text = channels.some(({ count }) => count) && await (await session.call("csv", whole)).text();
+    session.close();
+    return [error, text, annotations.map(({ onset, duration, text }) => [onset, duration, text])];
+}"""
+
+
+def test_frozen_archives_give_semgzs_values(viewer, tmp_path):
+    recordings = frozen_recordings()
+    viewer.evaluate("var files = element('input', {type: 'file', multiple: true})")
+    viewer.browser.choose_files("files", [path for path, _ in recordings])
+    for place, (path, member) in enumerate(recordings):
+        error, text, notes = viewer.evaluate(f"({SAVE_WHOLE})({place}, {json.dumps(member)})")
+        assert error is None, path
+        with semgz.open(path, member=member) as archive:
+            assert notes == [[note.onset, note.duration, note.text] for note in archive.annotations], path
+            assert bool(text) == any(channel.n_samples for channel in archive.channels), path
+            every = range(len(archive.channels))  # Choosing them converts a CSV, where semgz would restore it.
+        if text:
+            assert table(text) == table(semgzs_csv(path, tmp_path, member=member, channels=every)), path
+
+
+def test_it_describes_a_recording_and_its_names_stay_text(viewer, awkward):
+    viewer.open(awkward)
+    names = ["Bíceps 筋", "=1+1;@A1", MARKUP, "Force", "Force"]
+    assert viewer.texts("#channels .name") == viewer.texts(".lane .name") == names
+    assert viewer.texts("#channels small") == ["2048 Hz"] * 3 + ["50 Hz"] * 2
+    assert viewer.texts("#labels .mark") == [MARKUP, "gap of 5 s", "lévé 💪"]
+    assert viewer.texts("#annotations small") == ["0.5 s", "3 s"]
+    assert viewer.texts("img") == []
+    assert (viewer.text("checksums"), viewer.text("problem")) == ("✓ Checksums match", "")
+    for fact in ("2024-05-06 07:08:09", "4 s, in 2 blocks", "every sample is exact"):
+        assert fact in viewer.text("facts")
+    assert viewer.drawn()[3][0] == pytest.approx(1 + np.arange(150) / 50)
+
+    viewer.click("#annotations button:last-child")
+    assert viewer.view() == [2.9375, 3.3125]
+    viewer.enter(from_=0, to=0.1)
+    with semgz.open(awkward) as archive:
+        np.testing.assert_array_equal(viewer.drawn()[0][1], archive.read([0], 0, 206)[:, 0])
+
+
+def test_it_shows_the_source_and_the_loss(viewer):
+    path = ROOT / "fixtures/format-1/sources/lossy.edf.semgz"
+    viewer.browser.choose_files("byId('picker')", [path])
+    viewer.settle()
+    info = semgz.info(path)
+    assert f"{info.source_files[0]['name']} ({info.source_format})" in viewer.text("facts")
+    assert f"PRD up to {info.worst_prd:.3g}% in {len(info.lossy_channels)} of" in viewer.text("facts")
+    assert len(viewer.texts("#channels .lossy")) == len(info.lossy_channels)
+
+
+def test_the_ticked_channels_in_view_are_saved_as_semgz_saves_them(viewer, awkward, tmp_path):
+    viewer.open(awkward)
+    viewer.click("#channels label:nth-child(4) input")
+    viewer.enter(from_=0.04, to=2.5)
+    saved = viewer.save()
+    assert saved.name.endswith("_0.04-2.5s.csv")
+    text = saved.read_text("utf-8")
+    assert text.startswith('\ufeff"Time (s)","Bíceps 筋 (µV)","\'=1+1;@A1 (mV)"')
+    assert table(text) == table(semgzs_csv(awkward, tmp_path, channels=[0, 1, 2, 4], start=0.04, stop=2.5))
+
+
+def test_a_spike_shows_at_every_zoom_down_to_single_samples(viewer, spiked):
+    path, samples = spiked
+    viewer.open(path)
+    assert viewer.view() == [0, 600]
+    assert [(y.min(), y.max()) for _, y in viewer.drawn()] == [(x.min(), x.max()) for x in samples.T]
+    for span in (100, 10, 0.5):
+        viewer.enter(from_=SPIKE / 1000 - span / 2, to=SPIKE / 1000 + span / 2)
+        x, y = viewer.drawn()[0]
+        assert (y.max(), len(y) < 4000) == (30_000, True)
+        assert x[y.argmax()] == pytest.approx(SPIKE / 1000, abs=span / 500)
+    viewer.browser.mouse("Wheel", viewer.x_at(0.5), 300, deltaX=0, deltaY=-3000)
+    viewer.browser.until("chart.viewport.span < 0.005")
+    viewer.settle()
+    x, y = viewer.drawn()[1]
+    assert 4 <= len(y) <= 7
+    np.testing.assert_array_equal(y, samples[np.rint(x * 1000).astype(int), 1])
+
+
+@pytest.mark.parametrize("span", [(0, 600), (100.3, 250), (120, 137.1)])
+def test_each_bucket_holds_the_extremes_of_its_samples(viewer, spiked, span):
+    path, samples = spiked
+    viewer.evaluate("Crew.sizeFor = () => 3")  # As for a far longer recording.
+    viewer.open(path)
+    first, stop, step, lows, highs = viewer.evaluate(f"""
+        sessions.view.view({{indices: [1], from: {span[0]}, to: {span[1]}, pixels: 700}}, () => {{}})
+        .then(({{traces: [t]}}) => [t.first, t.stop, t.step, [...t.lows], [...t.highs]])""")
+    assert first <= span[0] * 1000 < span[1] * 1000 <= stop
+    edges = np.arange(first, stop, step)
+    assert lows == np.minimum.reduceat(samples[:stop, 1], edges).tolist()
+    assert highs == np.maximum.reduceat(samples[:stop, 1], edges).tolist()
+
+
+def test_dragging_pans_or_selects(viewer, awkward):
+    viewer.open(awkward)
+    viewer.drag(0.25, 0.5, SHIFT)
+    assert viewer.view() == pytest.approx([1, 2], abs=0.02)
+    viewer.drag(0.75, 0.25)
+    assert viewer.view() == pytest.approx([1.5, 2.5], abs=0.02)
+    viewer.browser.mouse("Moved", viewer.x_at(0.75), 300)
+    viewer.browser.until("byId('readout').textContent.includes('clock')")
+    assert ", or 7.2" in viewer.text("readout")
+    viewer.click("#whole")
+    assert viewer.view() == [0, 4]
+
+
+def test_only_the_channels_on_screen_are_drawn(viewer, tmp_path):
+    samples = counts(300, 200)
+    write(tmp_path / "grid.semgz", samples)
+    viewer.open(tmp_path / "grid.semgz")
+    viewer.evaluate("byId('scroller').scrollTop = 1e6")
+    viewer.settle()
+    assert len(viewer.drawn()) < 20
+    np.testing.assert_array_equal(viewer.drawn()[-1][1], samples[:, -1])
+
+
+def test_channels_with_no_rate_have_an_axis_of_samples(viewer, tmp_path):
+    columns = [column(counts(500)[:, 0], name="timed", rate=100.0), column(counts(70)[:, 0], name="bare")]
+    viewer.open(write_channels(tmp_path / "a.semgz", columns))
+    assert (viewer.texts(".lane .name"), viewer.view()) == (["timed"], [0, 5])
+    viewer.enter(axis="samples")
+    assert (viewer.texts(".lane .name"), viewer.view()) == (["bare"], [0, 70])
+
+
+def test_a_folders_members_are_listed_and_opened(viewer, tmp_path):
+    path = write_folder(tmp_path)
+    viewer.open(path)
+    assert viewer.texts("#members option") == ["s01/fist.csv", "s02/öppen.csv"]
+    assert viewer.view() == pytest.approx([0, 0.5])
+    viewer.enter(members=1)
+    assert table(viewer.save().read_text("utf-8")) == table(semgzs_csv(path, tmp_path, member="s02/öppen.csv"))
+
+
+def test_damage_is_named_and_the_rest_is_drawn(viewer, spiked, tmp_path):
+    path = tmp_path / "damaged.semgz"
+    path.write_bytes(spiked[0].read_bytes())
+    flip(path, "bitstreams", -5)
+    viewer.open(path)
+    assert viewer.text("checksums") == "Damage in 1 of 12 chunks"
+    assert "damaged.semgz is damaged" in viewer.text("problem")
+    x, y = viewer.drawn()[0]
+    assert np.isfinite(y[x < 549]).all()
+    assert np.isnan(y[x > 551]).all()
+    viewer.enter(from_=549)
+    viewer.click("#save")
+    viewer.browser.until("!sessions.save")
+    assert "no CSV was saved" in viewer.text("problem")
+
+
+def test_foreign_and_faulty_files_get_a_clear_message(viewer, awkward, tmp_path):
+    (tmp_path / "empty").touch()
+    expected = {
+        ROOT / "fixtures/sample.csv": "is not a semgz archive",
+        tmp_path / "empty": "is not a semgz archive",
+        FAULTY / "cut.semgz": "is cut short",
+        FAULTY / "version-2.semgz": "is in a later format",
+        FAULTY / "flipped-manifest.semgz": "is damaged",
+        FAULTY / "flipped-skeleton.semgz": "is damaged",
+        FAULTY / "wrong-bitstream.semgz": "is damaged",
+        FAULTY / "vast.semgz": "is past the format’s limits",
+        FAULTY / "external-link.semgz": "is refused as unsafe",
+        PUBLISHED: "uses a codec that this page does not have",
+    }
+    for path, words in expected.items():
+        viewer.open(path)
+        assert f"{path.name} {words}" in viewer.text("problem")
+    assert "dla" in viewer.text("problem-detail")
+    viewer.open(awkward)
+    assert viewer.text("problem") == ""
+
+
+def test_the_page_may_connect_to_nothing(browser):
+    browser.visit(PAGE)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        fetch = f"fetch('http://127.0.0.1:{server.getsockname()[1]}/', {{signal: AbortSignal.timeout(5000)}})"
+        attempt = f"{fetch}.catch((error) => error.name)"
+        worker = f"new Worker(URL.createObjectURL(new Blob([`{attempt}.then(postMessage)`])))"
+        assert browser.evaluate(attempt) == "TypeError"
+        assert browser.evaluate(f"new Promise((end) => {worker}.onmessage = ({{data}}) => end(data))") == "TypeError"
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+    assert "Content Security Policy" in json.dumps(browser.complaints())
