@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import lzma
+import string
 import struct
 
 from semgz.base.errors import MalformedError
 
 _LARGEST_DICTIONARY = 1 << 24
 _THOROUGH_BELOW = 1 << 18
-"""LZMA's best search is ten times slower than its quick one, so only small inputs get it."""
+"""LZMA's best search is ten times slower than its quick one, so only small inputs and words get it."""
+_LETTERS = string.ascii_letters.encode()
 
 
 class FieldWriter:
@@ -49,15 +51,23 @@ class FieldReader:
         self._position = 0
 
     def unsigned(self, limit: int = (1 << 64) - 1) -> int:
-        value = 0
-        for shift in range(0, 70, 7):
-            byte = self.raw(1)[0]
-            value |= (byte & 127) << shift
-            if byte < 128:
-                if value > limit:
-                    raise MalformedError(f"a field is {value}, above its limit of {limit}")
-                return value
-        raise MalformedError("an integer field does not end")
+        data, at = self._data, self._position
+        try:
+            byte = data[at]
+            value, shift = byte & 127, 7
+            while byte > 127:
+                if shift == 70:
+                    raise MalformedError("an integer field does not end")
+                at += 1
+                byte = data[at]
+                value |= (byte & 127) << shift
+                shift += 7
+        except IndexError:
+            raise MalformedError("a field runs past the end") from None
+        self._position = at + 1
+        if value > limit:
+            raise MalformedError(f"a field is {value}, above its limit of {limit}")
+        return value
 
     def signed(self, limit: int = 1 << 63) -> int:
         """An integer from `-limit` to `limit - 1`."""
@@ -88,9 +98,15 @@ def _dictionary_size(size: int) -> int:
     return min(max(size, 4096), _LARGEST_DICTIONARY)
 
 
+def _has_many_words(data: bytes) -> bool:
+    """Say whether over a third of the bytes are letters. Random bytes have a fifth, and numbers fewer."""
+    sample = bytes(data[:: len(data) // 4096 | 1])
+    return 3 * len(sample.translate(None, _LETTERS)) < 2 * len(sample)
+
+
 def squeeze(data: bytes) -> bytes:
     """The size, then a raw LZMA2 stream."""
-    preset = 6 if len(data) < _THOROUGH_BELOW else 2
+    preset = 6 if len(data) < _THOROUGH_BELOW or _has_many_words(data) else 2
     options = {"id": lzma.FILTER_LZMA2, "preset": preset, "dict_size": _dictionary_size(len(data)), "pb": 0}
     writer = FieldWriter()
     writer.unsigned(len(data))
