@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 from semgz.base.progress import Progress
 
@@ -64,3 +64,25 @@ def search_kernel(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """Mark a small step of a kernel. It may not allocate or return arrays, which spares it all reference counting."""
     return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)
+
+
+def rarely(condition: Any) -> bool:
+    """Return `condition`, and tell the compiler that it seldom holds, so that nothing waits for the test."""
+    return bool(condition)
+
+
+@intrinsic
+def _expect_false(_: Any, condition: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        from llvmlite import ir  # type: ignore[import-untyped]
+
+        bit = arguments[0].type
+        expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit, bit]))
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return condition(condition), generate
+
+
+@overload(rarely, strict=False, inline="always")
+def _rarely_in_kernels(condition: Any) -> Callable[[Any], Any]:
+    return lambda condition: _expect_false(condition)

@@ -21,6 +21,8 @@ _BOTTOM = 1 << 40
 BIT_MODEL_START = 1 << 23
 """A bit model is one int64: P(0) in 1/65536 times 256, plus how many bits it has seen."""
 _SLOWEST_RATE = 127
+_RECIPROCALS = (1 << 32) // np.arange(2, _SLOWEST_RATE + 3, dtype=np.int64) + 1
+"""`x * _RECIPROCALS[seen] >> 32` is exactly `x // (seen + 2)` for `x <= 65536`, and far quicker."""
 
 
 @kernel
@@ -111,8 +113,8 @@ def decode_uniform(coder: Array, data: Array, total: int) -> int:
 def _learn_bit(models: Array, index: int, bit: int) -> None:
     """Move P(0) towards the bit by 1/(seen + 2): counting at first, forgetting later."""
     zero, seen = models[index] >> 8, models[index] & 255
-    zero = zero - zero // (seen + 2) if bit else zero + (65536 - zero) // (seen + 2)
-    models[index] = (zero << 8) + min(seen + 1, _SLOWEST_RATE)
+    move = ((zero if bit else 65536 - zero) * _RECIPROCALS[seen]) >> 32
+    models[index] = ((zero - move if bit else zero + move) << 8) + min(seen + 1, _SLOWEST_RATE)
 
 
 @inline

@@ -10,7 +10,7 @@ codes the list backwards. A decoder's indices are capped, so no input makes it l
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ TOTAL = 1 << 16
 
 _LOWEST_STATE = 1 << 31
 _LOOKUP_SHIFT = 7
+_LOOKUP_SIZE = TOTAL >> _LOOKUP_SHIFT
 
 
 class Tables(NamedTuple):
@@ -98,8 +99,8 @@ def _whole_log2_q8_in_kernels(value: int) -> Callable[[int], int]:
     """Counting leading zeros gives the same as a float's bits, with less delay."""
 
     def by_counting(value: int) -> int:
-        zeros = leading_zeros(value | 1)
-        return int64(((62 - zeros) << 8) + ((value << (zeros - 1)) >> 54))
+        zeros = leading_zeros(value)  # Shifted to the top, the leading one is a sign, and counts as -256.
+        return int64(((64 - zeros) << 8) + ((value << zeros) >> 55))
 
     return by_counting
 
@@ -141,7 +142,7 @@ def write_value(shares: Array, index: int, raw: Array, used: int, starts: Array,
 def finish(shares: Array, raw: Array, used: int) -> bytes:
     words = np.empty(len(shares) // 2 + 4, np.uint32)
     front = words[_encode_backwards(shares, words) :]
-    return np.concatenate([front, raw[: -(-used // 32)][::-1]]).astype("<u4").tobytes()
+    return np.concatenate([front, raw[: -(-used // 32)][::-1]], dtype="<u4").tobytes()
 
 
 @kernel
@@ -158,27 +159,46 @@ def _encode_backwards(shares: Array, words: Array) -> int:
     return position - 2
 
 
-def open_stream(data: bytes) -> tuple[Array, Array]:
-    """The words of a stream, and a cursor: the state, the next word's index, and the raw bits read.
+def join_streams(streams: Sequence[bytes]) -> Array:
+    """Return the words of some streams, end to end.
 
     Each word has the one before it in its high half, so that raw bits come with one load.
     """
-    if len(data) < 8 or len(data) % 4 or data[3] > 127:
-        raise MalformedError("an rANS stream has no valid start")
-    words = np.frombuffer(data, "<u4").astype(np.int64)
+    for data in streams:
+        if len(data) < 8 or len(data) % 4 or data[3] > 127:
+            raise MalformedError("an rANS stream has no valid start")
+    words = np.frombuffer(b"".join(streams), "<u4").astype(np.int64)
     words[1:] |= words[:-1] << 32
-    return words, np.array([words[1], 2, 0], np.int64)
+    return words
+
+
+@inline
+def start_cursor(words: Array) -> tuple[int, int, int]:
+    """Return a stream's cursor: the state, the next word's index, and the raw bits read."""
+    return words[1], int64(2), int64(0)
+
+
+@inline
+def has_ended(words: Array, state: int, position: int, used: int) -> bool:
+    return state == _LOWEST_STATE and position + ((used + 31) >> 5) == len(words)
+
+
+def open_stream(data: bytes) -> tuple[Array, Array]:
+    """Return the words of one stream, and its cursor as an array."""
+    words = join_streams([data])
+    return words, np.array(start_cursor(words), np.int64)
 
 
 def close_stream(words: Array, cursor: Array) -> None:
-    if cursor[0] != _LOWEST_STATE or cursor[1] + -(-cursor[2] // 32) != len(words):
+    if not has_ended(words, *cursor):
         raise MalformedError("an rANS stream does not end where its values do")
 
 
 @inline
 def read_bits(words: Array, used: int, bits: int) -> int:
     """The `bits <= 31` raw bits that follow the first `used`."""
-    return (words[np.uint64(max(len(words) - 1 - (used >> 5), 0))] >> (used & 31)) & ((1 << bits) - 1)
+    last = np.uint64(len(words) - 1)
+    return (words[last - min(np.uint64(used >> 5), last)] >> (used & 31)) & ((1 << bits) - 1)
 
 
 @inline
@@ -186,12 +206,12 @@ def read_value(
     words: Array, state: int, position: int, used: int, starts: Array, lookup: Array, table: int
 ) -> tuple[int, int, int, int]:
     """A value, then the new cursor."""
-    row, slot = np.uint64(table), state & 0xFFFF
-    symbol = int64(lookup[row, slot >> _LOOKUP_SHIFT])
-    while starts[row, np.uint64(symbol + 1)] <= slot:
+    slot, row = state & 0xFFFF, table * (SYMBOLS + 1)  # Flat indices spare two multiplications and two registers.
+    symbol = int64(lookup.flat[table * _LOOKUP_SIZE + (slot >> _LOOKUP_SHIFT)])
+    while starts.flat[row + symbol + 1] <= slot:
         symbol += 1
-    start = int64(starts[row, np.uint64(symbol)])
-    state = (int64(starts[row, np.uint64(symbol + 1)]) - start) * (state >> 16) + slot - start
+    start = int64(starts.flat[row + symbol])
+    state = (int64(starts.flat[row + symbol + 1]) - start) * (state >> 16) + slot - start
     empty = (state - _LOWEST_STATE) >> 63  # All ones or zero, since a branch here cannot be predicted.
     state = (state << (32 & empty)) + (words[np.uint64(min(position, len(words) - 1))] & 0xFFFFFFFF & empty)
     if symbol != ESCAPE:

@@ -19,15 +19,19 @@ from semgz.base.errors import MalformedError
 from semgz.base.limits import CODE_LIMIT
 from semgz.codecs.contract import Coded, Request, SideInfo
 from semgz.codecs.predictive import model, repeats, residuals, rewrites
+from semgz.codecs.predictive.channel_fields import find_channel_fields
+from semgz.codecs.predictive.decoding import decode_channels
 from semgz.codecs.predictive.fit_errors import fit_errors, start_exponent
 from semgz.codecs.predictive.fit_predictor import candidate_references, fit_predictor
 from semgz.codecs.predictive.model import LEAD, ORDER
 from semgz.codecs.predictive.parameters import list_parameters, read_parameters
 from semgz.entropy.fields import FieldReader, FieldWriter
-from semgz.entropy.integers import IntegerReader, write_list
+from semgz.entropy.integers import read_list, write_list
 from semgz.model.channels import Array
 
 _PARAMETER_BYTES = 30
+_NEGLIGIBLE_BYTES = 48
+"""No predictor is fitted to a channel that costs this little in another way."""
 _LISTS = 3
 
 
@@ -47,13 +51,18 @@ class Predictive:
     def decode(self, bitstream: bytes, side: SideInfo, shape: tuple[int, int]) -> Array:
         return _decode_block(bitstream, shape, nested=False)
 
+    def decode_start(self, bitstream: bytes, shape: tuple[int, int], needed: tuple[int, int]) -> Array:
+        """Return only the `needed` first channels and first samples of a block, for about that share of the time."""
+        return _decode_block(bitstream, shape, nested=False, needed=needed)
+
     def explain(self, side: SideInfo, shape: tuple[int, int]) -> dict[str, Any]:
         return {}
 
 
 def _encode_block(codes: Array, *, nested: bool) -> bytes:
     means = (codes.sum(axis=1, dtype=np.int64) // codes.shape[1]).astype(np.int32)
-    history, logs = _new_history(codes.shape)
+    history = np.zeros((len(codes), ORDER + codes.shape[1] + LEAD), np.int32)  # The samples less their mean.
+    logs = np.zeros((model.FEATURES, codes.shape[1]), np.int32)  # Of the three running errors; then the hints.
     np.subtract(codes, means[:, None], out=history[:, ORDER:-LEAD])
     head, body = FieldWriter(), FieldWriter()
     lists: list[tuple[Array, ...]] = [(np.empty(0, np.int64),) * _LISTS]
@@ -62,45 +71,41 @@ def _encode_block(codes: Array, *, nested: bool) -> bytes:
         if not history[channel].any():
             body.unsigned(Mode.CONSTANT)
             continue
-        mode, (stream, parameters) = Mode.PREDICTED, _predict_channel(history, channel, candidates, logs)
-        size = len(stream) + _PARAMETER_BYTES
-        for other_mode, other in _other_ways(codes[channel], nested):
-            if len(other) < size:
-                mode, stream, size = other_mode, other, len(other)
+        mode, stream = min(_other_ways(codes[channel], nested), key=lambda way: len(way[1]), default=(None, b""))
+        if mode is None or len(stream) > _NEGLIGIBLE_BYTES:
+            predicted, parameters = _predict_channel(history, channel, candidates, logs)
+            if mode is None or len(predicted) + _PARAMETER_BYTES <= len(stream):
+                mode, stream = Mode.PREDICTED, predicted
+                lists.append(parameters)
+                model.pass_hints(logs[3], logs[0], logs[1])
         body.unsigned(mode)
         body.blob(stream)
-        if mode == Mode.PREDICTED:
-            lists.append(parameters)
-            model.pass_hints(logs[3], logs[0], logs[1])
     for parts in zip(*lists, strict=True):
         write_list(head, np.concatenate(parts))
     return head.getvalue() + body.getvalue()
 
 
-def _decode_block(bitstream: bytes, shape: tuple[int, int], *, nested: bool) -> Array:
+def _decode_block(
+    bitstream: bytes, shape: tuple[int, int], *, nested: bool, needed: tuple[int, int] | None = None
+) -> Array:
+    """Return the `needed` first channels and first samples of a block, or all of it."""
     (channels, count), reader = shape, FieldReader(bitstream)
-    lists = [IntegerReader(reader, channels * (512 + count // model.SEGMENT)) for _ in range(_LISTS)]
-    history, logs = _new_history(shape)
-    means = np.empty((channels, 1), np.int32)
-    for channel in range(channels):
-        means[channel] = reader.signed(2 * CODE_LIMIT)
-        mode = Mode(reader.unsigned(Mode.REPEATING if nested else Mode.INTERLEAVED))
-        if mode == Mode.PREDICTED:
-            predictor, errors = read_parameters(channel, count, *lists)
-            residuals.decode_channel(reader.blob(), history, channel, predictor, errors, logs)
-            model.pass_hints(logs[3], logs[0], logs[1])
-        elif mode != Mode.CONSTANT:
-            codes = _decode_other_way(mode, reader.blob(), count)
-            if np.abs(codes).max() > CODE_LIMIT:
-                raise MalformedError("a code is out of range")
-            history[channel, ORDER:-LEAD] = codes - means[channel]
-    history += means
-    return history[:, ORDER:-LEAD]
-
-
-def _new_history(shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """Room for the samples less their mean; and for the logarithms of the three running errors, and the hints."""
-    return np.zeros((shape[0], ORDER + shape[1] + LEAD), np.int32), np.zeros((model.FEATURES, shape[1]), np.int32)
+    lists = [read_list(reader, channels * (512 + count // model.SEGMENT)) for _ in range(_LISTS)]
+    (channels, samples), data = needed or shape, reader.rest()
+    means, modes, starts, stops = find_channel_fields(data, channels, int(Mode.REPEATING if nested else max(Mode)))
+    streams = [data[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
+    reach = min(samples + model.HINT_DELAY * channels, count)
+    history = np.zeros((channels, ORDER + reach + LEAD), np.int32)
+    for channel in (modes > int(Mode.PREDICTED)).nonzero()[0]:
+        codes = _decode_other_way(Mode(modes[channel]), streams[channel], count)
+        if np.abs(codes).max() > CODE_LIMIT:
+            raise MalformedError("a code is out of range")
+        history[channel, ORDER:-LEAD] = codes[:reach] - means[channel]
+    if len(predicted := (modes == int(Mode.PREDICTED)).nonzero()[0]):
+        parameters = read_parameters(predicted, -(-count // model.SEGMENT), *lists)
+        decode_channels([streams[i] for i in predicted.tolist()], predicted, parameters, history, count, samples)
+    history += means.astype(np.int32)[:, None]
+    return history[:, ORDER : ORDER + samples]
 
 
 def _predict_channel(history: Array, channel: int, candidates: Array, logs: Array) -> tuple[bytes, tuple[Array, ...]]:

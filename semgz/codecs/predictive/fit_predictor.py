@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from semgz.base.jit import search_kernel
+from semgz.base.jit import kernel, search_kernel
 from semgz.codecs.predictive import model, regression
 from semgz.codecs.predictive.model import ORDER, SEGMENT, TAPS
 from semgz.codecs.predictive.parameters import Predictor
@@ -26,9 +26,12 @@ _SLOWING = 0.0002
 """Bits a sample that a term must save to be worth its time."""
 _SHORTEST_RUN = 16
 _BITS_PER_TERM = 3.0
+_BITS_PER_REFERENCE = 8
 _STEP_IN_STANDARD_ERRORS = 2.5
 _BITS_PER_SEGMENT = 0.3
 _UNIT = 1 << model.FRACTION_BITS
+_LIMITS = np.array([2.0**27] + [model.COEFFICIENT_LIMIT / _UNIT] * (ORDER + TAPS * _REFERENCES))
+"""Of the intercept, then of each coefficient."""
 
 
 def candidate_references(history: Array) -> list[Array]:
@@ -36,9 +39,10 @@ def candidate_references(history: Array) -> list[Array]:
     channels, samples = len(history), history.shape[1] - ORDER - model.LEAD
     if channels == 1:
         return [np.empty(0, np.int64)]
-    at = np.arange(ORDER, ORDER + samples, max(1, samples // 2048))
-    curvature = np.zeros((-(-channels // 4) * 4, len(at)))
-    curvature[:channels] = history[:, at] - 2.0 * history[:, at - 1] + history[:, at - 2]
+    stride, end = max(1, samples // 2048), ORDER + samples
+    now, before, earlier = (history[:, ORDER - lag : end - lag : stride] for lag in range(3))
+    curvature = np.zeros((-(-channels // 4) * 4, now.shape[1]))
+    curvature[:channels] = now - 2 * before + earlier
     curvature /= np.sqrt(np.abs(curvature) + 1)  # Keeps a few loud samples from deciding.
     gram = np.zeros((len(curvature), len(curvature)))
     regression.add_products(curvature, gram)
@@ -50,42 +54,40 @@ def fit_predictor(history: Array, channel: int, candidates: Array) -> Predictor:
     samples = history.shape[1] - ORDER - model.LEAD
     powers = _rough_error_powers(history, channel)
     weights, classes = powers**-0.5, _classify(np.log2(powers))
-    # Each term's channel, and its time relative to the sample predicted.
-    rows = np.array([channel] * ORDER + np.repeat(candidates, TAPS).tolist(), np.int64)
-    shifts = np.array([*range(-1, -ORDER - 1, -1), *_REFERENCE_SHIFTS * len(candidates)], np.int64)
+    # Each term's channel, and its time relative to the sample predicted, which comes last.
+    rows = np.array([channel] * ORDER + candidates.repeat(TAPS).tolist() + [channel], np.int64)
+    shifts = np.array([*range(-1, -ORDER - 1, -1), *_REFERENCE_SHIFTS * len(candidates), 0], np.int64)
     share, fits = min(_ROWS / (SEGMENT * len(powers)), 1.0), []
     run = max(math.ceil(share * SEGMENT / _SHORTEST_RUN) * _SHORTEST_RUN, _SHORTEST_RUN)
-    for group in (group for k in range(model.MAX_CLASSES) if len(group := np.flatnonzero(classes == k))):
+    for group in (group for k in range(model.MAX_CLASSES) if len(group := (classes == k).nonzero()[0])):
         count = min(max(math.ceil(len(group) * share * SEGMENT / run), _FEWEST_ROWS // run), len(group))
-        seen = group[np.arange(count) * len(group) // count]
-        gram = _gram(history, channel, rows, shifts, seen, weights, run)
+        seen = group if count == len(group) else group[np.arange(count) * len(group) // count]
+        gram = _gram(history, rows, shifts, seen, weights, run)
         fits.append(_Fit(gram * (len(group) * SEGMENT / (count * run)), group, count * run))
     fits = _merge_classes(fits)
-    classes = np.empty(len(powers), np.int64)
     for index, fit in enumerate(fits):
         classes[fit.segments] = index
-    count = int(np.argmin(sum(fit.costs for fit in fits))) if samples > ORDER else 0
+    count = int(np.add.reduce([fit.costs for fit in fits]).argmin()) if samples > ORDER else 0
     intercepts, precisions, coefficients = zip(*(fit.quantise(count) for fit in fits), strict=True)
-    return Predictor(candidates[:count], classes, np.array(intercepts), np.array(precisions), np.array(coefficients))
+    return Predictor(
+        candidates[:count], classes, np.array(intercepts, np.int64), np.array(precisions), np.array(coefficients)
+    )
 
 
-def _gram(history: Array, channel: int, rows: Array, shifts: Array, segments: Array, weights: Array, run: int) -> Array:
-    """Products of a constant, the terms and the sample itself."""
-    size = len(rows) + 2
+def _gram(history: Array, rows: Array, shifts: Array, segments: Array, weights: Array, run: int) -> Array:
+    """Products of a constant and the terms."""
+    size = len(rows) + 1
     padded = -(-size // 4) * 4
     gram, tile = np.zeros((padded, padded)), np.zeros((padded, regression.TILE))
-    regression.add_segments(history, np.append(rows, channel), np.append(shifts, 0), segments, weights, run, tile, gram)
+    regression.add_segments(history, rows, shifts, segments, weights, run, tile, gram)
     return gram[:size, :size]
 
 
 def _rough_error_powers(history: Array, channel: int) -> Array:
     powers = np.ones(-(-(history.shape[1] - ORDER - model.LEAD) // SEGMENT))
-    rows, shifts = np.full(_ROUGH_ORDER, channel, np.int64), np.arange(-_ROUGH_ORDER, 0, dtype=np.int64)
-    factor = _gram(history, channel, rows, shifts, np.arange(0, len(powers), 1 + len(powers) // 128), powers, 16).copy()
-    regression.factorise(factor)
-    solution = np.empty(_ROUGH_ORDER + 1)
-    regression.solve_on_steps(factor, np.full(len(solution), 1e-9), np.full(len(solution), 1e9), solution)
-    _mean_square_errors(history[channel], solution, powers)
+    rows, shifts = np.array([channel] * (_ROUGH_ORDER + 1), np.int64), np.arange(-_ROUGH_ORDER, 1, dtype=np.int64)
+    gram = _gram(history, rows, shifts, np.arange(0, len(powers), 1 + len(powers) // 128), powers, 16)
+    _mean_square_errors(history[channel], regression.solve(gram.copy(), 1e-9, 1e9), powers)
     return powers + 0.1
 
 
@@ -116,7 +118,7 @@ def _classify(log_powers: Array) -> Array:
     ordered = np.sort(power)
     low, high = ordered[len(power) // 20], ordered[-1 - len(power) // 20]
     bands = min(model.MAX_CLASSES, 1 + int((high - low) / 1.5), 1 + len(power) // 16)
-    return np.clip(((power - low) * (bands / max(high - low, 1.0))).astype(np.int64), 0, bands - 1)
+    return np.minimum(np.maximum((power - low) * (bands / max(high - low, 1.0)), 0), bands - 1).astype(np.int64)
 
 
 class _Fit:
@@ -125,51 +127,51 @@ class _Fit:
     def __init__(self, gram: Array, segments: Array, rows: int) -> None:
         """`gram` is scaled to all the segments' samples, from the `rows` that were looked at."""
         self.gram, self.segments, self.rows, self.samples = gram, segments, rows, len(segments) * SEGMENT
-        self.factor = gram.copy()
-        regression.factorise(self.factor)
-        self.order = self._shorten()
-        left = self._unexplained()[ORDER::TAPS]
-        terms = self.order + TAPS * np.arange(len(left))
-        self.variances = left / self.samples * rows / np.maximum(rows - terms, 1)
-        self.costs = self._bits(left, terms) + 8 * np.arange(len(terms))
+        self.factor, (bits, variances) = np.empty_like(gram), np.empty((2, len(gram) - 1))
+        regression.factorise(gram, self.factor, ORDER + 1, len(gram) - 1)
+        _judge_terms(gram, self.factor, ORDER, self.samples, rows, bits, variances)
+        self.order = int(bits[: ORDER + 1].argmin())
+        """How many own samples pay for their coefficients. Older ones are dropped."""
+        regression.factorise(gram, self.factor, self.order + 1, ORDER + 1)
+        _judge_terms(gram, self.factor, self.order, self.samples, rows, bits, variances)
+        self.costs, self.variances = bits[ORDER::TAPS], variances[ORDER::TAPS]
         """With each number of references."""
 
-    def _unexplained(self) -> Array:
-        return np.maximum(self.gram[-1, -1] - np.cumsum(self.factor[-1, :-1] ** 2), 1e-9 * self.gram[0, 0])
-
-    def _bits(self, left: Array, terms: Array) -> Array:
-        """But for a constant. The samples that the fit did not see meet its estimation error."""
-        overfit = np.minimum(terms / self.rows, 0.5) * (1 - self.rows / self.samples)
-        spread = left / self.samples * (1 + overfit) / (1 - overfit)
-        return np.asarray(self.samples / 2 * np.log2(spread) + (_BITS_PER_TERM + _SLOWING * self.samples) * terms)
-
-    def _shorten(self) -> int:
-        """Drop the oldest own samples where they do not pay for their coefficients. Returns how many are kept."""
-        order = int(np.argmin(self._bits(self._unexplained()[: ORDER + 1], np.arange(ORDER + 1))))
-        if order < ORDER:
-            self.factor = self.gram.copy()
-            self.factor[order + 1 : ORDER + 1] = self.factor[:, order + 1 : ORDER + 1] = 0
-            regression.factorise(self.factor)
-        return order
-
-    def quantise(self, references: int) -> tuple[int, Array, Array]:
+    def quantise(self, references: int) -> tuple[int, list[int], Array]:
         """The intercept, precisions and coefficients, each no finer than the data can tell apart."""
         size = 1 + ORDER + TAPS * references
-        pivots = np.maximum(self.factor.diagonal()[1:size], 1e-30)
-        step = _STEP_IN_STANDARD_ERRORS * np.sqrt(self.variances[references])
-        largest = np.append(
-            pivots[min(ORDER // 4, max(self.order - 1, 0))], pivots[ORDER:].reshape(-1, TAPS).mean(axis=1)
-        )
-        largest[0] = max(largest[0], pivots[0] / 64, pivots[1] / 16)
-        precisions = np.clip(np.rint(np.log2(step * _UNIT / largest)), 0, model.FRACTION_BITS + 6).astype(np.int64)
+        pivots = self.factor.diagonal()[1:size].tolist()
+        step = _STEP_IN_STANDARD_ERRORS * math.sqrt(self.variances[references]) * _UNIT
+        largest = [max(pivots[min(ORDER // 4, max(self.order - 1, 0))], pivots[0] / 64, pivots[1] / 16)]
+        largest += [sum(pivots[first : first + TAPS]) / TAPS for first in range(ORDER, size - 1, TAPS)]
+        precisions = [round(math.log2(min(max(step / (pivot + 1e-30), 1), 64 * _UNIT))) for pivot in largest]
         precisions[0] = min(precisions[0], model.FRACTION_BITS - 2)
-        steps = np.append(1 / 16, np.repeat(2.0**precisions / _UNIT, [ORDER] + [TAPS] * references))
-        limits = np.full(size, model.COEFFICIENT_LIMIT / _UNIT)
-        limits[0] = 2.0**27
+        steps = np.array([1 / 16, *(2.0**precision / _UNIT for precision in precisions)])
         solution = np.empty(size)
-        regression.solve_on_steps(self.factor, steps, limits, solution)
+        regression.solve_on_steps(self.factor, steps.repeat([1, ORDER] + [TAPS] * references), _LIMITS, solution)
         coefficients = np.concatenate([solution[ORDER:0:-1], solution[ORDER + 1 :]]) * _UNIT
         return int(solution[0] * 16), precisions, coefficients.astype(np.int32)
+
+
+@kernel
+def _judge_terms(
+    gram: Array, factor: Array, order: int, samples: int, rows: int, bits: Array, variances: Array
+) -> None:
+    """For a fit that ends at each term: the bits that it costs, but for a constant, and its error's variance.
+
+    It keeps `order` own samples. Those of the `samples` that are not among the `rows` seen meet its estimation error.
+    """
+    last = len(gram) - 1
+    unexplained = gram[last, last]
+    for term in range(last):
+        unexplained -= factor[last, term] * factor[last, term]
+        power = max(unexplained, 1e-9 * gram[0, 0]) / samples
+        reference_terms = max(term - ORDER, 0)
+        terms = min(term, order) + reference_terms
+        overfit = min(terms / rows, 0.5) * (1 - rows / samples)
+        bits[term] = samples / 2 * np.log2(power * (1 + overfit) / (1 - overfit))
+        bits[term] += (_BITS_PER_TERM + _SLOWING * samples) * terms + _BITS_PER_REFERENCE / TAPS * reference_terms
+        variances[term] = power * rows / max(rows - terms, 1)
 
 
 def _merge_classes(fits: list[_Fit]) -> list[_Fit]:

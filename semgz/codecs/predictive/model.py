@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from semgz.base.jit import inline, int64, kernel
+from semgz.base.jit import inline, int64, kernel, rarely
 from semgz.entropy import rans
 from semgz.model.channels import Array
 
@@ -28,18 +28,22 @@ SPREADS = 56
 """Tables for spreads of 1/16 to 8 in eighths of an octave. Larger ones shed low bits to fit the top octave."""
 MAX_SPREAD_INDEX = 255
 OFFSETS = 4
+TABLES = SPREADS * OFFSETS
+"""For each shape."""
 FEATURES = 4
 _ERROR_FLOOR = 64
-_HINT_DELAY = 3
+HINT_DELAY = 3
+"""How far ahead in earlier channels a hint looks. No prediction looks further."""
 
 
 @cache
-def residual_tables(shape: int) -> rans.Tables:
-    """Table `OFFSETS * spread + offset` is centred `(offset + 1/2) / 8` above the value 0."""
+def residual_tables() -> rans.Tables:
+    """Table `TABLES * shape + OFFSETS * spread + offset` is centred `(offset + 1/2) / 8` above the value 0."""
     centres = np.tile((np.arange(OFFSETS) + 0.5) / 8, SPREADS)
     edges = np.arange(rans.SYMBOLS) - (rans.RADIUS + 0.5) - centres[:, None]
     spreads = np.repeat(rans.eighth_octaves(1 / 16, SPREADS), OFFSETS)
-    return rans.build_tables(rans.student_weights(edges, spreads, SHAPE_POWERS[shape]))
+    shapes = [rans.build_tables(rans.student_weights(edges, spreads, power)) for power in SHAPE_POWERS]
+    return rans.Tables(*map(np.concatenate, zip(*shapes, strict=True)))
 
 
 @inline
@@ -52,24 +56,38 @@ def add_taps(sums: Array, source: Array, weights: Array) -> None:
 
 
 @inline
-def start_sums(sums: Array, history: Array, first: int, references: Array, intercept: int, weights: Array) -> None:
+def start_sums(
+    sums: Array, history: Array, channel: int, first: int, distances: Array, intercept: int, weights: Array
+) -> None:
     """The part of a segment's predictions that does not depend on the channel's own samples."""
     for t in range(len(sums)):
         sums[t] = intercept << (FRACTION_BITS - 4)
-    for index in range(len(references)):
-        add_taps(sums, history[references[index], ORDER + first + LEAD - TAPS + 1 :], weights[ORDER + TAPS * index :])
+    for index in range(len(distances)):
+        add_taps(
+            sums,
+            history[channel - distances[index], ORDER + first + LEAD - TAPS + 1 :],
+            weights[ORDER + TAPS * index :],
+        )
 
 
 @inline
 def clamp_prediction(total: int) -> int:
-    return min(max(total, -PREDICTION_LIMIT), PREDICTION_LIMIT)
+    if rarely(abs(total) > PREDICTION_LIMIT):
+        return PREDICTION_LIMIT if total > 0 else -PREDICTION_LIMIT
+    return total
 
 
 @inline
 def track_error(fast: int, medium: int, sample: int, prediction: int) -> tuple[int, int]:
-    """Running means of the error's size over about 8 and 32 samples, in 1/4096."""
-    error = (abs((sample << FRACTION_BITS) - prediction) >> (FRACTION_BITS - 12)) + _ERROR_FLOOR
-    return fast + ((error - fast) >> 3), medium + ((error - medium) >> 5)
+    """Running means of the error's size over about 8 and 32 samples, in 1/4096.
+
+    Each is `mean + ((error - mean) >> n)` with `error = (miss >> 6) + 64`, arranged to wait less for the sample.
+    """
+    miss, finer = abs((sample << FRACTION_BITS) - prediction), FRACTION_BITS - 12
+    return (
+        (((7 * fast + _ERROR_FLOOR) << finer) + miss) >> (finer + 3),
+        (((31 * medium + _ERROR_FLOOR) << finer) + miss) >> (finer + 5),
+    )
 
 
 @inline
@@ -84,17 +102,25 @@ def starting_error(exponent: int) -> int:
 
 
 @inline
-def mix_spread_index(mix: Array | tuple[int, ...], bias: int, fast: int, medium: int, slow: int, hint: int) -> int:
+def mix_early(mix: Array | tuple[int, ...], bias: int, slow: int, hint: int) -> int:
+    """The part of a spread that is known before a segment begins."""
+    return mix[2] * slow + mix[3] * hint + (bias << 8)
+
+
+@inline
+def mix_spread_index(mix: Array | tuple[int, ...], early: int, fast: int, medium: int) -> int:
     """The expected spread, in eighths of an octave above 1/16, from the logarithms of the running means."""
-    total = mix[0] * fast + mix[1] * medium + mix[2] * slow + mix[3] * hint + (bias << 8)
-    return min(max(total >> 11, 0), MAX_SPREAD_INDEX)
+    index = (early + mix[0] * fast + mix[1] * medium) >> 11
+    if rarely(index & ~MAX_SPREAD_INDEX != 0):
+        return MAX_SPREAD_INDEX if index > 0 else 0
+    return index
 
 
 @inline
 def place(spread_index: int, prediction: int) -> tuple[int, int, int, int]:
     """The table, the low bits shed, the centre that the rest is counted from, and -1 where it is counted downwards."""
     shed = max((spread_index >> 3) - (SPREADS // 8 - 1), 0)
-    eighths = (prediction + (1 << (FRACTION_BITS - 1))) >> (FRACTION_BITS - 3 + shed)
+    eighths = (prediction + (1 << (FRACTION_BITS - 1))) >> (FRACTION_BITS - 3) >> shed
     downwards = ((eighths >> 2) & 1) - 1
     return OFFSETS * (spread_index - 8 * shed) + ((eighths ^ downwards) & 3), shed, eighths >> 3, downwards
 
@@ -102,6 +128,6 @@ def place(spread_index: int, prediction: int) -> tuple[int, int, int, int]:
 @kernel
 def pass_hints(hints: Array, fast_logs: Array, medium_logs: Array) -> None:
     """Tell later channels how far this one's error was about to rise: a burst reaches many electrodes at once."""
-    ahead = fast_logs[_HINT_DELAY:]
+    ahead = fast_logs[HINT_DELAY:]
     for t in range(len(ahead)):
         hints[t] += int64(ahead[t]) - medium_logs[t] - (hints[t] >> 2)

@@ -55,17 +55,28 @@ def add_segments(
 
 
 @search_kernel
-def factorise(matrix: Array) -> None:
-    """Cholesky, in place on the lower triangle. A term that earlier ones explain gets a column of zeros."""
-    for j in range(len(matrix)):
-        floor, inverse = 1e-13 * matrix[j, j], 0.0
-        for i in range(j, len(matrix)):
-            value = matrix[i, j]
-            for k in range(j):
-                value -= matrix[i, k] * matrix[j, k]
+def factorise(gram: Array, factor: Array, first_dropped: int, next_kept: int) -> None:
+    """Cholesky, on the lower triangle. A term that is dropped, or that earlier ones explain, gets a column of zeros."""
+    for j in range(len(gram)):
+        floor, inverse = 1e-13 * gram[j, j], 0.0
+        for i in range(j, len(gram)):
+            value = 0.0
+            if not (first_dropped <= j < next_kept or first_dropped <= i < next_kept):
+                value = gram[i, j]
+                for k in range(j):
+                    value -= factor[i, k] * factor[j, k]
             if i == j and value > floor:
                 inverse = 1.0 / math.sqrt(value)
-            matrix[i, j] = value * inverse
+            factor[i, j] = value * inverse
+
+
+def solve(gram: Array, step: float, limit: float) -> Array:
+    """Return the least-squares weights that give the last term from the others, as multiples of `step`."""
+    factor, (steps, limits, solution) = np.empty_like(gram), np.empty((3, len(gram) - 1))
+    steps[:], limits[:] = step, limit
+    factorise(gram, factor, 0, 0)
+    solve_on_steps(factor, steps, limits, solution)
+    return solution
 
 
 @kernel

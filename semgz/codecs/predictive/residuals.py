@@ -1,37 +1,39 @@
-"""A predicted channel's samples to an rANS stream, and back."""
+"""A predicted channel's samples to an rANS stream. `decoding` is the way back."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from semgz.base.jit import inline, int64, kernel
+from semgz.base.jit import int64, kernel
 from semgz.codecs.predictive import model
 from semgz.codecs.predictive.model import ORDER, SEGMENT
 from semgz.codecs.predictive.parameters import ErrorModel, Predictor
 from semgz.entropy import rans
 from semgz.model.channels import Array
 
-_RECENT = 4
-_WINDOW = _RECENT + ORDER + SEGMENT
-_SAMPLE_LIMIT = 1 << 27
-
 
 def predict(history: Array, channel: int, predictor: Predictor) -> Array:
     sums = np.empty(history.shape[1] - ORDER - model.LEAD, np.int64)
     _predict(
-        sums, history, channel, predictor.references, predictor.intercepts, predictor.coefficients, predictor.classes
+        sums,
+        history,
+        channel,
+        channel - predictor.references,
+        predictor.intercepts,
+        predictor.coefficients,
+        predictor.classes,
     )
     return sums
 
 
 @kernel
 def _predict(
-    sums: Array, history: Array, channel: int, references: Array, intercepts: Array, coefficients: Array, classes: Array
+    sums: Array, history: Array, channel: int, distances: Array, intercepts: Array, coefficients: Array, classes: Array
 ) -> None:
     for segment, row in enumerate(classes):
         first = segment * SEGMENT
         part, weights = sums[first : first + SEGMENT], coefficients[row]
-        model.start_sums(part, history, first, references, intercepts[row], weights)
+        model.start_sums(part, history, channel, first, distances, intercepts[row], weights)
         for term in range(0, ORDER, model.TAPS):
             model.add_taps(part, history[channel, first + term :], weights[term:])
 
@@ -51,7 +53,7 @@ def track_errors(samples: Array, predictions: Array, start_exponent: int, logs: 
 
 def encode_channel(samples: Array, predictions: Array, logs: Array, classes: Array, errors: ErrorModel) -> bytes:
     shares, raw = rans.new_lists(len(samples))
-    starts = model.residual_tables(errors.shape).starts
+    starts = model.residual_tables().starts[model.TABLES * errors.shape :]
     used = _list_samples(
         samples,
         predictions,
@@ -64,22 +66,6 @@ def encode_channel(samples: Array, predictions: Array, logs: Array, classes: Arr
         np.empty((3, SEGMENT), np.int64),
     )
     return rans.finish(shares, raw, used)
-
-
-def decode_channel(
-    stream: bytes, history: Array, channel: int, predictor: Predictor, errors: ErrorModel, logs: Array
-) -> None:
-    """Fill `history[channel]`, and the first two rows of `logs`. The last row holds the hints."""
-    older = np.zeros((len(predictor.coefficients), ORDER), np.int64)
-    older[:, _RECENT:] = predictor.coefficients[:, : ORDER - _RECENT]
-    if not older[:, : ORDER // 2].any():
-        older = older[:, ORDER // 2 :].copy()
-    words, cursor = rans.open_stream(stream)
-    starts, lookup, _ = model.residual_tables(errors.shape)
-    weights = predictor.references, predictor.intercepts, predictor.coefficients, older, predictor.classes
-    spreads = errors.mix, errors.biases, errors.start_exponent, logs
-    _read_samples(words, cursor, starts, lookup, history, channel, *weights, *spreads, np.zeros((2, _WINDOW), np.int64))
-    rans.close_stream(words, cursor)
 
 
 @kernel
@@ -101,7 +87,8 @@ def _list_samples(
         count = min(SEGMENT, len(samples) - first)
         for t in range(count):
             at = np.uint64(first + t)
-            spread_index = model.mix_spread_index(weights, bias, logs[0, at], logs[1, at], logs[2, at], logs[3, at])
+            early = model.mix_early(weights, bias, logs[2, at], logs[3, at])
+            spread_index = model.mix_spread_index(weights, early, logs[0, at], logs[1, at])
             table, shed, centre, downwards = model.place(spread_index, predictions[at])
             work[0, t], work[1, t] = table, shed
             work[2, t] = (((int64(samples[at]) >> shed) - centre) ^ downwards) - downwards
@@ -110,70 +97,3 @@ def _list_samples(
             used = rans.write_value(shares, int64(at), raw, used, starts, work[0, t], work[2, t])
             used = rans.write_bits(raw, used, int64(samples[at]), work[1, t])
     return used
-
-
-@inline
-def _dot(coefficients: Array, row: int, samples: Array, first: int) -> int:
-    """Both arrays hold int32 values in int64 cells, which a vector multiply reads without shuffling."""
-    total = 0
-    for j in range(coefficients.shape[1]):
-        weight, sample = np.int32(coefficients[np.uint64(row), j]), np.int32(samples[np.uint64(first + j)])
-        total += int64(weight) * int64(sample)
-    return total
-
-
-@kernel
-def _read_samples(
-    words: Array,
-    cursor: Array,
-    starts: Array,
-    lookup: Array,
-    history: Array,
-    channel: int,
-    references: Array,
-    intercepts: Array,
-    coefficients: Array,
-    older: Array,
-    classes: Array,
-    mix: Array,
-    biases: Array,
-    start_exponent: int,
-    logs: Array,
-    work: Array,
-) -> None:
-    """A segment at a time through a small window, which leaves the cache to the tables.
-
-    The newest samples stay in registers, since a vector load of values just stored would stall.
-    """
-    state, position, used = cursor[0], cursor[1], cursor[2]
-    cursor[0], weights, window = 0, (mix[0], mix[1], mix[2], mix[3]), work[0]
-    fast = medium = slow = model.starting_error(start_exponent)
-    x1 = x2 = x3 = x4 = 0
-    for segment, row in enumerate(classes):
-        first, own, bias = segment * SEGMENT, coefficients[row], biases[row]
-        sums = work[1, : min(SEGMENT, logs.shape[1] - first)]
-        model.start_sums(sums, history, first, references, intercepts[row], own)
-        h4, h3, h2, h1 = int64(own[ORDER - 4]), int64(own[ORDER - 3]), int64(own[ORDER - 2]), int64(own[ORDER - 1])
-        slow = model.track_slowly(slow, medium)
-        slow_log = rans.whole_log2_q8(slow)
-        for t in range(len(sums)):
-            at = np.uint64(first + t)
-            prediction = sums[t] + _dot(older, row, window, t + ORDER - older.shape[1]) + h4 * x4 + h3 * x3 + h2 * x2
-            prediction = model.clamp_prediction(prediction + h1 * x1)
-            fast_log, medium_log = rans.whole_log2_q8(fast), rans.whole_log2_q8(medium)
-            logs[0, at], logs[1, at] = fast_log, medium_log
-            spread_index = model.mix_spread_index(weights, bias, fast_log, medium_log, slow_log, logs[3, at])
-            table, shed, centre, downwards = model.place(spread_index, prediction)
-            value, state, position, used = rans.read_value(words, state, position, used, starts, lookup, table)
-            sample = ((centre + ((value ^ downwards) - downwards)) << shed) + rans.read_bits(words, used, shed)
-            used += shed
-            if abs(sample) > _SAMPLE_LIMIT:
-                return
-            window[t + _RECENT + ORDER] = sample
-            x1, x2, x3, x4 = sample, x1, x2, x3
-            fast, medium = model.track_error(fast, medium, sample, prediction)
-        for t in range(len(sums)):
-            history[channel, np.uint64(ORDER + first + t)] = window[t + _RECENT + ORDER]
-        for t in range(_RECENT + ORDER):
-            window[t] = window[t + SEGMENT]
-    cursor[0], cursor[1], cursor[2] = state, position, used

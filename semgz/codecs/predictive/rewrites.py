@@ -46,8 +46,8 @@ def with_guide(samples: Array, steps: Array) -> Array | None:
     if len(steps) < 256 or sizes[-len(steps) // 20] < 4:
         return None
     unit = 1 + int(sizes[-len(steps) // 20]) // (_BINS // 8)
-    spectrum = np.fft.rfft(np.bincount((steps + unit // 2) // unit % _BINS, minlength=_BINS)).real / len(steps)
-    valley = int(np.argmax(spectrum < 0.3))
+    spectrum = np.fft.rfft(np.bincount((steps + unit // 2) // unit & _BINS - 1, minlength=_BINS)).real / len(steps)
+    valley = int((spectrum < 0.3).argmax())
     if not valley or spectrum[valley:].max() < 0.6:
         return None
     peak = valley + int(np.argmax(spectrum[valley:] > 0.85 * spectrum[valley:].max()))

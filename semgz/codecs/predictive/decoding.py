@@ -1,0 +1,147 @@
+"""A block's predicted channels from their rANS streams, all in one kernel call. `residuals` is the way there."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semgz.base.errors import MalformedError
+from semgz.base.jit import inline, int64, kernel, rarely
+from semgz.codecs.predictive import model
+from semgz.codecs.predictive.model import FEATURES, HINT_DELAY, ORDER, SEGMENT, TAPS
+from semgz.codecs.predictive.parameters import HEAD, BlockParameters
+from semgz.entropy import rans
+from semgz.model.channels import Array
+
+_SAMPLE_LIMIT = 1 << 27
+_RECENT = 4
+"""The newest samples are multiplied one by one, since a vector load of values just stored would stall."""
+
+# A segment's working values lie at fixed places in one small int64 array. One register then reaches them all, and
+# the cache is left to the tables.
+_SAMPLES = _RECENT + ORDER  # The samples before the segment lie in front.
+_SUMS = _SAMPLES + SEGMENT
+_EARLY_SPREADS = _SUMS + SEGMENT
+_FAST_LOGS = _EARLY_SPREADS + SEGMENT
+_MEDIUM_LOGS = _FAST_LOGS + SEGMENT
+_OWN = _MEDIUM_LOGS + SEGMENT + _RECENT  # The coefficients of the channel's own samples, with zeros in front.
+_WORK = _OWN + ORDER
+
+
+def decode_channels(
+    streams: list[bytes], channels: Array, parameters: BlockParameters, history: Array, count: int, needed: int
+) -> None:
+    """Fill the rows `channels` of `history`, at least as far as the first `needed` of their `count` samples."""
+    words, bounds = rans.join_streams(streams), np.array([0, *map(len, streams)], np.int64).cumsum() // 4
+    # Each channel looks a little ahead in those before it, which must therefore go further.
+    stops = np.minimum(needed + HINT_DELAY * np.arange(len(streams) - 1, -1, -1, dtype=np.int64), count)
+    starts, lookup, _ = model.residual_tables()
+    logs, work = np.zeros((3, stops[0]), np.int32), np.empty(_WORK, np.int64)
+    if not _read_channels(words, bounds, channels, stops, count, *parameters, starts, lookup, history, logs, work):
+        raise MalformedError("an rANS stream does not end where its values do")
+
+
+@kernel
+def _read_channels(
+    all_words: Array,
+    bounds: Array,
+    channels: Array,
+    stops: Array,
+    count: int,
+    places: Array,
+    settings: Array,
+    coefficients: Array,
+    classes: Array,
+    all_starts: Array,
+    all_lookups: Array,
+    history: Array,
+    logs: Array,
+    work: Array,
+) -> bool:
+    """Return whether the streams are sound. `logs` has rows for the fast and the medium error, and the hints."""
+    for index in range(len(channels)):
+        channel, stop, at = channels[index], stops[index], places[0, index]
+        reference_count, class_count, first_table = settings[at], settings[at + 1], model.TABLES * settings[at + 2]
+        distances, terms = settings[at + HEAD : at + HEAD + reference_count], ORDER + TAPS * reference_count
+        intercepts = at + HEAD + reference_count + class_count * (1 + reference_count)
+        mix = settings[intercepts + class_count :]
+        words, starts, lookup = (
+            all_words[bounds[index] : bounds[index + 1]],
+            all_starts[first_table:],
+            all_lookups[first_table:],
+        )
+        state, position, used = rans.start_cursor(words)
+        fast = medium = slow = model.starting_error(settings[at + 3])
+        fast_mix, current, order = (mix[0], mix[1]), -1, 0
+        for t in range(_OWN):
+            work[t] = 0
+        for first in range(0, stop, SEGMENT):
+            length, row = min(SEGMENT, stop - first), classes[places[2, index], first // SEGMENT]
+            weights = coefficients[places[1, index] + row * terms :]
+            if row != current:
+                current, order = row, _load_own(work, weights)
+            model.start_sums(
+                work[_SUMS : _SUMS + length], history, channel, first, distances, settings[intercepts + row], weights
+            )
+            slow = model.track_slowly(slow, medium)
+            _start_spreads(work, length, mix, mix[FEATURES + row], rans.whole_log2_q8(slow), logs[2, first:])
+            for t in range(length):
+                prediction = _predict(work, t, order)
+                fast_log, medium_log = rans.whole_log2_q8(fast), rans.whole_log2_q8(medium)
+                work[_FAST_LOGS + t], work[_MEDIUM_LOGS + t] = fast_log, medium_log
+                spread_index = model.mix_spread_index(fast_mix, work[_EARLY_SPREADS + t], fast_log, medium_log)
+                table, shed, centre, downwards = model.place(spread_index, prediction)
+                value, state, position, used = rans.read_value(words, state, position, used, starts, lookup, table)
+                sample = (centre << shed) + rans.read_bits(words, used, shed) + value * ((downwards | 1) << shed)
+                used += shed
+                if rarely(abs(sample) > _SAMPLE_LIMIT):
+                    return False
+                work[_SAMPLES + t] = sample
+                fast, medium = model.track_error(fast, medium, sample, prediction)
+            _keep_segment(work, length, history[channel, ORDER + first :], logs[0, first:], logs[1, first:])
+        if stop == count and not rans.has_ended(words, state, position, used):
+            return False
+        model.pass_hints(logs[2], logs[0, :stop], logs[1])
+    return True
+
+
+@inline
+def _load_own(work: Array, weights: Array) -> int:
+    """Copy a class's own coefficients, and return how far back they reach."""
+    order = 0
+    for j in range(ORDER):
+        work[_OWN + j] = weights[j]
+        if weights[j]:
+            order = max(order, ORDER - j)
+    return order
+
+
+@inline
+def _start_spreads(work: Array, length: int, mix: Array, bias: int, slow_log: int, hints: Array) -> None:
+    weights = mix[0], mix[1], mix[2], int64(np.int32(mix[3]))
+    for t in range(length):
+        work[_EARLY_SPREADS + t] = model.mix_early(weights, bias, slow_log, int64(hints[t]))
+
+
+@inline
+def _predict(work: Array, t: int, order: int) -> int:
+    total = work[_SUMS + t]
+    if order > 2 * _RECENT:
+        span = ORDER if order > ORDER // 2 + _RECENT else ORDER // 2
+        for j in range(span):  # Int32 values in int64 cells suit a vector multiply, which reads them without shuffling.
+            weight, sample = work[np.uint64(_OWN + ORDER - _RECENT - span + j)], work[np.uint64(ORDER + t - span + j)]
+            total += int64(np.int32(weight)) * int64(np.int32(sample))
+    elif order > _RECENT:
+        for lag in range(2 * _RECENT, _RECENT, -1):
+            total += work[_OWN + ORDER - lag] * work[_SAMPLES + t - lag]
+    for lag in range(_RECENT, 0, -1):
+        total += work[_OWN + ORDER - lag] * work[_SAMPLES + t - lag]
+    return model.clamp_prediction(total)
+
+
+@inline
+def _keep_segment(work: Array, length: int, samples: Array, fast_logs: Array, medium_logs: Array) -> None:
+    """Copy out a segment's results, and move its last samples in front of the next."""
+    for t in range(length):
+        samples[t], fast_logs[t], medium_logs[t] = work[_SAMPLES + t], work[_FAST_LOGS + t], work[_MEDIUM_LOGS + t]
+    for t in range(_SAMPLES):
+        work[t] = work[SEGMENT + t]
