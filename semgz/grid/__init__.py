@@ -7,7 +7,7 @@ grid are split into a cell, which is predicted, and a remainder, which is not.
 
 from semgz.grid.exact import exact_grid
 from semgz.grid.lossy import Span
-from semgz.grid.mapping import Grid
+from semgz.grid.mapping import Grid, plain_bases
 from semgz.grid.patches import Patches, bit_patterns
 
-__all__ = ["Grid", "Patches", "Span", "bit_patterns", "exact_grid"]
+__all__ = ["Grid", "Patches", "Span", "bit_patterns", "exact_grid", "plain_bases"]

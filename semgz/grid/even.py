@@ -12,11 +12,23 @@ _LOOSE_FIT = 0.2
 _GAPS_JUDGED = 2048
 
 
+def _ranked(values: Array, rank: int) -> float:
+    """Return the value that would be at `rank` in sorted order."""
+    return float(np.partition(values, rank)[rank])
+
+
+def _running_total(gaps: Array) -> Array:
+    """Return 0, then the sum after each gap."""
+    totals = np.zeros(len(gaps) + 1)
+    gaps.cumsum(out=totals[1:])
+    return totals
+
+
 def find_step(reals: Array, spacings: Array) -> float | None:
     """The step of which the gaps between sorted levels are nearly whole multiples, if it is above their `spacings`."""
     gaps = np.diff(reals)
     # Where the lattice is finest the gaps are truest, and the levels of a signal lie closest.
-    gaps = gaps[(spacings[1:] <= np.partition(spacings, len(spacings) // 2)[len(spacings) // 2]) & (gaps > 0)]
+    gaps = gaps[(spacings[1:] <= _ranked(spacings, len(spacings) // 2)) & (gaps > 0)]
     if len(gaps) < 2:
         return None
     gaps = np.sort(gaps)
@@ -41,7 +53,7 @@ def _refine(gaps: Array, step: float) -> float:
     """Each estimate is good enough to count the steps in somewhat longer gaps, which give a better one."""
     reach, used = 1.55, 0
     while used < len(gaps) and reach < 1e9:
-        count = int(np.searchsorted(gaps, reach * step))
+        count = int(gaps.searchsorted(reach * step))
         if count > used and (steps := np.rint(gaps[:count] / step).sum()):
             step = float(gaps[:count].sum() / steps)
         reach, used = reach * 4, count
@@ -50,27 +62,27 @@ def _refine(gaps: Array, step: float) -> float:
 
 def count_steps(reals: Array, step: float) -> Array:
     """Steps from the first level, gap by gap, so that an uneven grid cannot drift away from its line."""
-    return np.append(0.0, np.cumsum(np.maximum(np.rint(np.diff(reals) / step), 1)))
+    return _running_total(np.maximum(np.rint(np.diff(reals) / step), 1))
 
 
 def fit_line(reals: Array, spacings: Array, step: float) -> tuple[Array, list[Line]]:
     """Each level's steps from the first, and lines through them: one through zero if it may fit, and the best."""
-    steps = np.append(0.0, np.cumsum(np.rint(np.diff(reals) / step)))
-    precision = np.maximum(spacings, np.partition(spacings, len(spacings) // 8)[len(spacings) // 8])
+    steps = _running_total(np.rint(np.diff(reals) / step))
+    precision = np.maximum(spacings, _ranked(spacings, len(spacings) // 8))
     weights = trust = (precision.min() / precision) ** 2
     anchor, rise = int(np.argmin(np.abs(reals))), 0.0
     for _ in range(3):
         before = steps
         x, y = steps - steps[anchor], reals - reals[anchor]
         errors = y - (x * step + rise)  # Fitting what is left keeps every bit of a float64 step.
-        centre, mean_error = (weights * x).sum() / weights.sum(), (weights * errors).sum() / weights.sum()
-        slope = (weights * (x - centre) * (errors - mean_error)).sum() / max(
-            (weights * (x - centre) ** 2).sum(), 1e-300
-        )
+        total = weights.sum()
+        centre, mean_error = (weights * x).sum() / total, (weights * errors).sum() / total
+        leverage = weights * (x - centre)
+        slope = (leverage * (errors - mean_error)).sum() / max((leverage * (x - centre)).sum(), 1e-300)
         step, rise = step + slope, rise + mean_error - slope * centre
         steps = np.rint((y - rise) / step)
         errors = np.abs(y - rise - steps * step)
-        weights = trust * (errors <= 4 * np.median(errors) + precision)
+        weights = trust * (errors <= 4 * _ranked(errors, len(errors) // 2) + precision)
         rise += steps[anchor] * step
         if np.array_equal(steps, before - before[anchor]) and np.array_equal(weights, trust):
             break

@@ -111,8 +111,9 @@ def _find_levels(values: Array) -> tuple[_Levels, Array]:
     if values.dtype.kind == "f":
         by_bits = BinaryLattice(values.dtype.itemsize)
         keys, inverse = distinct(by_bits.ordinals(values))
-        lattice = find_lattice(by_bits.values(keys))
-        ordinals = lattice.ordinals(by_bits.values(keys))
+        ordered = by_bits.values(keys)
+        lattice = find_lattice(ordered)
+        ordinals = lattice.ordinals(ordered)
     else:
         lattice = find_lattice(values)
         ordinals, inverse = distinct(lattice.ordinals(values))
@@ -180,7 +181,7 @@ def _on_line(levels: _Levels, mode: Mode, line: Line, steps: Array) -> _Option |
     if (steps[1:] == steps[:-1]).any():  # Of the levels that share a code, the commonest keeps it.
         order = np.lexsort((-levels.counts, steps))
         misses[order[1:]] = steps[order[1:]] == steps[order[:-1]]
-    corrections = levels.ordinals[~misses] - levels.lattice.snap(line.at(steps[~misses]))
+    corrections = (levels.ordinals - levels.lattice.snap(line.at(steps)))[~misses]
     if mode == Mode.TABLE:
         corrections = np.diff(corrections, prepend=0)
     if corrections.min() == np.iinfo(np.int64).min:

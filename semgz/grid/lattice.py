@@ -6,7 +6,7 @@ A value's number is its *ordinal*, an int64. Floats number -0.0 as -1, apart fro
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,10 +18,14 @@ from semgz.model.channels import Array
 _INTEGER, _DECIMAL = 0, 1
 _FLOAT_WIDTHS = (2, 4, 8)
 _MAX_DIGITS = 15
+_SHORT = 4096
 _MAX_POWER = 22
 """Powers of ten up to here are exact in float64, so one multiplication or division rounds a decimal correctly."""
 _POWERS = np.array([float(10**n) for n in range(_MAX_POWER + 1)])
 _DECADES = np.concatenate([1.0 / _POWERS[:0:-1], _POWERS])
+_FINEST = np.minimum(_MAX_DIGITS - 1 - np.arange(-_MAX_POWER, _MAX_POWER), _MAX_POWER)
+"""The most decimals that each decade's values can have."""
+_FINEST_UP, _FINEST_DOWN = _POWERS[np.maximum(_FINEST, 0)], _POWERS[np.maximum(-_FINEST, 0)]
 
 
 @dataclass(frozen=True)
@@ -85,17 +89,17 @@ class DecimalLattice:
 
     def values(self, ordinals: Array) -> Array:
         magnitudes = ordinals ^ (ordinals >> 63)
-        starts, shifts, up, down = self._table
-        decade = np.searchsorted(starts, magnitudes, "right") if len(starts) else 0
+        starts, shifts, up, down = _decade_table(self.first, self.decimals)
+        decade = starts.searchsorted(magnitudes, "right") if len(starts) else 0
         return np.copysign((magnitudes - shifts[decade]) * down[decade] / up[decade], ordinals)
 
     def reals(self, ordinals: Array) -> Array:
         return self.values(ordinals)
 
     def snap(self, reals: Array) -> Array:
-        _, shifts, up, down = self._table
+        _, shifts, up, down = _decade_table(self.first, self.decimals)
         sizes, bounds = np.abs(reals), _DECADES[self.first + _MAX_POWER + 1 :][: len(self.decimals) - 1]
-        decade = np.searchsorted(bounds, sizes, "right") if len(bounds) else 0
+        decade = bounds.searchsorted(sizes, "right") if len(bounds) else 0
         units = np.rint(np.minimum(sizes * up[decade] / down[decade], 2.0**53)).astype(np.int64)
         return (units + shifts[decade]) ^ -np.signbit(reals).astype(np.int64)
 
@@ -103,13 +107,14 @@ class DecimalLattice:
         writer.unsigned(_DECIMAL, len(self.decimals))
         writer.signed(self.first, *self.decimals)
 
-    @cached_property
-    def _table(self) -> tuple[Array, Array, Array, Array]:
-        """The ordinal at which each later decade starts; then each decade's ordinal less units, and its scale."""
-        decimals = np.array(self.decimals)
-        lowest = 10 ** (self.first + np.arange(len(decimals)) + decimals)
-        shifts = np.append(0, np.cumsum(10 * lowest[:-1] - lowest[1:]))
-        return (lowest + shifts)[1:], shifts, _POWERS[np.maximum(decimals, 0)], _POWERS[np.maximum(-decimals, 0)]
+
+@lru_cache(256)
+def _decade_table(first: int, each_decades: tuple[int, ...]) -> tuple[Array, Array, Array, Array]:
+    """The ordinal at which each later decade starts; then each decade's ordinal less units, and its scale."""
+    decimals = np.array(each_decades)
+    lowest = 10 ** (first + np.arange(len(decimals)) + decimals)
+    shifts = np.append(0, np.cumsum(10 * lowest[:-1] - lowest[1:]))
+    return (lowest + shifts)[1:], shifts, _POWERS[np.maximum(decimals, 0)], _POWERS[np.maximum(-decimals, 0)]
 
 
 Lattice: TypeAlias = IntegerLattice | BinaryLattice | DecimalLattice
@@ -147,8 +152,8 @@ def find_lattice(values: Array, *, smooth: bool = False) -> Lattice:
         return IntegerLattice(int(values.min(keepdims=True).astype(np.int64)[0]))
     if values.dtype.itemsize < 8:
         return BinaryLattice(values.dtype.itemsize)
-    few = values[:: 1 + len(values) // 64]
-    decimal = _decimals_by_decade(few) and _decimals_by_decade(values)
+    few = values[:: 1 + len(values) // 64]  # Where these fail, a long channel is spared the whole test.
+    decimal = (len(values) < _SHORT or _decimals_by_decade(few)) and _decimals_by_decade(values)
     single = all((part.astype(np.float32) == part).all() for part in (few, values))
     if not decimal or (single and max(decade + k for decade, k in decimal.items()) >= 7):
         return BinaryLattice(4 if single else 8)
@@ -167,19 +172,20 @@ def find_lattice(values: Array, *, smooth: bool = False) -> Lattice:
 
 def _decimals_by_decade(values: Array) -> dict[int, int] | None:
     """The decimals that each decade's values need, or None if any needs more than 15 digits."""
-    sizes = np.abs(values[values != 0])
+    sizes = np.sort(np.abs(values[values != 0]))
     if not len(sizes):
         return {0: 0}
-    decades = np.searchsorted(_DECADES, sizes, "right") - (_MAX_POWER + 1)
-    if decades.min() < -_MAX_POWER or decades.max() >= _MAX_POWER:
+    bounds = sizes.searchsorted(_DECADES)
+    if bounds[0] or bounds[-1] < len(sizes):
         return None
-    result = {}
-    for decade in (np.flatnonzero(np.bincount(decades + _MAX_POWER)) - _MAX_POWER).tolist():
-        part, decimals = sizes[decades == decade], min(_MAX_DIGITS - 1 - decade, _MAX_POWER)
-        up, down = _POWERS[max(decimals, 0)], _POWERS[max(-decimals, 0)]
-        units = np.rint(part * up / down)
-        if (units * down / up != part).any():
-            return None
-        common = str(np.gcd.reduce(units.astype(np.int64)))
-        result[decade] = decimals - (len(common) - len(common.rstrip("0")))
-    return result
+    counts = bounds[1:] - bounds[:-1]
+    up, down = _FINEST_UP.repeat(counts), _FINEST_DOWN.repeat(counts)
+    units = np.rint(sizes * up / down)
+    if (units * down / up != sizes).any():
+        return None
+    (present,) = counts.nonzero()
+    divisors = map(str, np.gcd.reduceat(units.astype(np.int64), bounds[present]).tolist())
+    return {
+        index - _MAX_POWER: int(_FINEST[index]) - (len(divisor) - len(divisor.rstrip("0")))
+        for index, divisor in zip(present.tolist(), divisors, strict=True)
+    }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -44,32 +45,43 @@ class Line:
         return (codes.astype(np.int64) + self.first) * self.gain + self.offset
 
 
+_IDENTITY = Line()
+_MODES = tuple(Mode)
+_PLAIN_GRID = re.compile(rb"\x00\x00([\x80-\xff]{0,9}[\x00-\x7f])\x00\x00")
+"""The mode and the lattice's kind, its base, then the line's first code and the number of patches."""
+
+
 @dataclass(frozen=True)
 class Grid:
     mode: Mode
     lattice: Lattice
-    line: Line = Line()
+    line: Line = _IDENTITY
     corrections: Array | None = None
     remainders: bytes = b""
     bounds: tuple[int, int] = (0, 0)
     patches: Patches = NO_PATCHES
 
     def values(self, codes: Array, dtype: np.dtype[Any]) -> Array:
-        """`dtype` is native."""
-        with np.errstate(all="ignore"):
-            values = self._unpatched(codes, dtype)
+        """Return the values of a chunk's codes, or of its first ones unless `needs_every_code`. `dtype` is native."""
+        lattice = self.lattice
+        if isinstance(lattice, IntegerLattice) and self.mode in (Mode.DIRECT, Mode.CLIPPED) and self.line == _IDENTITY:
+            if self.mode == Mode.CLIPPED:
+                codes = np.clip(codes, np.int64(self.bounds[0]), np.int64(self.bounds[1]))
+            values = codes.astype(dtype)
+            values += np.int64(lattice.base).astype(dtype)
+        else:
+            with np.errstate(all="ignore"):
+                values = self._unpatched(codes, dtype)
         self.patches.apply(values)
         return values
 
+    @property
+    def needs_every_code(self) -> bool:
+        """Whether any value depends on later codes: corrections are listed by the levels of the whole chunk."""
+        return self.corrections is not None
+
     def _unpatched(self, codes: Array, dtype: np.dtype[Any]) -> Array:
         lattice = self.lattice
-        if isinstance(lattice, IntegerLattice) and self.line == Line() and self.mode in (Mode.DIRECT, Mode.CLIPPED):
-            counts = (
-                np.clip(codes, np.int64(self.bounds[0]), np.int64(self.bounds[1]))
-                if self.mode == Mode.CLIPPED
-                else codes
-            )
-            return np.add(counts, np.array(lattice.base).astype(dtype), dtype=dtype, casting="unsafe")
         if self.mode == Mode.DIRECT:
             return lattice.values(codes.astype(np.int64) + self.line.first).astype(dtype)
         if self.mode == Mode.SPLIT:
@@ -102,8 +114,10 @@ class Grid:
 
     @classmethod
     def read(cls, reader: FieldReader, dtype: np.dtype[Any], count: int) -> Grid:
-        mode, lattice, first = Mode(reader.unsigned(max(Mode))), read_lattice(reader, dtype), reader.signed()
-        line = Line(first) if mode == Mode.DIRECT else Line(first, _read_real(reader), _read_real(reader))
+        mode, lattice, first = _MODES[reader.unsigned(len(_MODES) - 1)], read_lattice(reader, dtype), reader.signed()
+        if mode == Mode.DIRECT:
+            return cls(mode, lattice, Line(first) if first else _IDENTITY, patches=Patches.read(reader, dtype, count))
+        line = Line(first, _read_real(reader), _read_real(reader))
         corrections = read_list(reader, count) if mode in (Mode.CORRECTED, Mode.TABLE) else np.empty(0)
         remainders = reader.blob() if mode == Mode.SPLIT else b""
         bounds = (reader.signed(), reader.signed()) if mode == Mode.CLIPPED else (0, 0)
@@ -111,6 +125,18 @@ class Grid:
             raise MalformedError("a grid's bounds are out of order")
         patches = Patches.read(reader, dtype, count)
         return cls(mode, lattice, line, corrections if len(corrections) else None, remainders, bounds, patches)
+
+
+def plain_bases(data: bytes, channels: int) -> Array | None:
+    """Return what to add to each channel's codes, if `data` holds only the commonest grid of integer channels.
+
+    That is `Grid(Mode.DIRECT, IntegerLattice(base))`. Reading all at once is many times quicker than `Grid.read`.
+    """
+    found = _PLAIN_GRID.findall(data)
+    if len(found) != channels or sum(map(len, found)) + 4 * channels != len(data):
+        return None
+    reader = FieldReader(b"".join(found))
+    return np.array([reader.signed() for _ in found], np.int64)
 
 
 def cells(lattice: Lattice, line: Line, codes: Array) -> tuple[Array, Array]:

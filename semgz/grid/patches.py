@@ -33,11 +33,14 @@ class Patches:
 
     @classmethod
     def of(cls, values: Array, mask: Array) -> Patches:
-        positions = np.flatnonzero(mask)
+        positions = mask.nonzero()[0]
         return cls(positions, bit_patterns(values)[positions])
 
     def apply(self, values: Array) -> None:
-        bit_patterns(values)[self.positions] = self.patterns
+        """Patch a chunk's values, or its first ones."""
+        if len(self.positions):
+            count = self.positions.searchsorted(len(values))
+            bit_patterns(values)[self.positions[:count]] = self.patterns[:count]
 
     def write(self, writer: FieldWriter) -> None:
         if not len(self.positions):
@@ -56,7 +59,7 @@ class Patches:
     def read(cls, reader: FieldReader, dtype: np.dtype[Any], count: int) -> Patches:
         numbers = read_list(reader, 3 * count)
         if not len(numbers):
-            return cls(numbers, numbers)
+            return NO_PATCHES
         size, data = reader.unsigned(count), reader.blob()
         if size >= _SQUEEZE_FROM:
             data = unsqueeze(data, size * dtype.itemsize)

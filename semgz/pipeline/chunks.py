@@ -12,9 +12,10 @@ from semgz.base.errors import MalformedError
 from semgz.base.limits import CODE_LIMIT
 from semgz.codecs import CODECS
 from semgz.codecs.contract import Request, SideInfo
+from semgz.codecs.predictive import PREDICTIVE
 from semgz.container.schema import Chunk
 from semgz.entropy.fields import FieldReader, FieldWriter
-from semgz.grid import Grid, exact_grid
+from semgz.grid import Grid, exact_grid, plain_bases
 from semgz.model.channels import Array
 from semgz.pipeline.arranged import ARRANGED_CODEC, decode_arranged, encode_smallest
 
@@ -51,7 +52,7 @@ def _encode_apart(columns: Sequence[Array]) -> Chunk:
 def encode_codes(gridded: Sequence[tuple[Array, Grid]]) -> Chunk:
     """Encode each channel's codes losslessly, beside the grid that turns them into values."""
     codes = np.stack([row for row, _ in gridded])
-    coded = CODECS[LOSSLESS_CODEC].load().encode(codes, Request())
+    coded = PREDICTIVE.encode(codes, Request())
     return Chunk(LOSSLESS_CODEC, codes.shape[1], write_grids([grid for _, grid in gridded]), coded.bitstream)
 
 
@@ -69,7 +70,7 @@ def encode_residual(codes: Array, decoded: Array, steps: Array) -> tuple[bytes, 
         return b"", decoded
     writer = FieldWriter()
     writer.unsigned(*whole_steps)
-    writer.raw(CODECS[LOSSLESS_CODEC].load().encode(counts, Request()).bitstream)
+    writer.raw(PREDICTIVE.encode(counts, Request()).bitstream)
     return writer.getvalue(), _add_residual(decoded, counts, whole_steps)
 
 
@@ -82,23 +83,46 @@ def can_decode(codec: str) -> bool:
     return codec in CODECS or codec == ARRANGED_CODEC
 
 
-def decode_chunk(chunk: Chunk, dtypes: Sequence[np.dtype[Any]], wanted: Sequence[int]) -> list[Array]:
-    """Return the raw values of the `wanted` channels, by their place in the chunk."""
+def decode_chunk(
+    chunk: Chunk, dtypes: Sequence[np.dtype[Any]], wanted: Sequence[int], stop: int | None = None
+) -> list[Array] | Array:
+    """Return the raw values of the `wanted` channels, by their place in the chunk: a list, or a matrix's rows.
+
+    With `stop` they may end there, since the lossless codec then decodes and checks no more than they need.
+    """
+    natives = {dtype: native_dtype(dtype) for dtype in set(dtypes)}
     if chunk.codec == ARRANGED_CODEC:
-        columns = decode_arranged(chunk, [native_dtype(dtype) for dtype in dtypes], _decode_apart)
+        columns = decode_arranged(chunk, [natives[dtype] for dtype in dtypes], _decode_apart)
         return [columns[i].astype(dtypes[i], copy=False) for i in wanted]
-    shape, reader = (len(dtypes), chunk.sample_count), FieldReader(chunk.grids)
-    grids = [Grid.read(reader, native_dtype(dtype), chunk.sample_count) for dtype in dtypes]
-    entry = CODECS[chunk.codec]
-    if not reader.at_end or (entry.max_channels == 1 and (shape[0] > 1 or shape[1] > entry.max_samples)):
-        raise MalformedError("its grids or its shape do not fit its codec")
+    if len(natives) == 1 and dtypes[0].kind in "iu" and (bases := plain_bases(chunk.grids, len(dtypes))) is not None:
+        native_type, codes = natives[dtypes[0]], _decode_codes(chunk, len(dtypes), wanted, stop)
+        values = codes.astype(native_type)
+        values += bases[: len(values), None].astype(native_type)
+        return (values if list(wanted) == list(range(len(values))) else values[wanted]).astype(dtypes[0], copy=False)
+    reader = FieldReader(chunk.grids)
+    grids = [Grid.read(reader, natives[dtype], chunk.sample_count) for dtype in dtypes]
+    if not reader.at_end:
+        raise MalformedError("its grids do not fit its channels")
+    if stop is not None and any(grids[i].needs_every_code for i in wanted):
+        stop = chunk.sample_count
+    codes = _decode_codes(chunk, len(dtypes), wanted, stop)
+    return [grids[i].values(codes[i], natives[dtypes[i]]).astype(dtypes[i], copy=False) for i in wanted]
+
+
+def _decode_codes(chunk: Chunk, channels: int, wanted: Sequence[int], stop: int | None) -> Array:
+    """Return a chunk's codes, at least as far as the last channel `wanted` and as `stop`."""
+    entry, shape = CODECS[chunk.codec], (channels, chunk.sample_count)
+    if entry.max_channels == 1 and (channels > 1 or chunk.sample_count > entry.max_samples):
+        raise MalformedError("its shape does not fit its codec")
+    if stop is not None and chunk.codec == LOSSLESS_CODEC and not chunk.residual:
+        return PREDICTIVE.decode_start(chunk.bitstream, shape, (max(wanted) + 1, stop))
     codes = entry.load().decode(chunk.bitstream, chunk.side, shape)
-    if chunk.residual:
-        reader = FieldReader(chunk.residual)
-        steps = np.array([reader.unsigned(CODE_LIMIT << _STEP_BITS) for _ in dtypes], np.int64)
-        codes = _add_residual(codes, CODECS[LOSSLESS_CODEC].load().decode(reader.rest(), SideInfo(), shape), steps)
-    return [grids[i].values(codes[i], native_dtype(dtypes[i])).astype(dtypes[i], copy=False) for i in wanted]
+    if not chunk.residual:
+        return codes
+    reader = FieldReader(chunk.residual)
+    steps = np.array([reader.unsigned(CODE_LIMIT << _STEP_BITS) for _ in range(channels)], np.int64)
+    return _add_residual(codes, PREDICTIVE.decode(reader.rest(), SideInfo(), shape), steps)
 
 
 def _decode_apart(chunk: Chunk, dtypes: Sequence[np.dtype[Any]]) -> list[Array]:
-    return decode_chunk(replace(chunk, codec=LOSSLESS_CODEC), dtypes, range(len(dtypes)))
+    return list(decode_chunk(replace(chunk, codec=LOSSLESS_CODEC), dtypes, range(len(dtypes))))

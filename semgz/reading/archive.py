@@ -10,7 +10,7 @@ from semgz.base.files import PathLike
 from semgz.base.public import public
 from semgz.base.threads import thread_count
 from semgz.container.members import open_reader
-from semgz.model.channels import Array, Details, physical
+from semgz.model.channels import Array, Details
 from semgz.pipeline.decode import RandomAccess
 from semgz.reading.signals import Signals
 
@@ -61,12 +61,9 @@ class Archive(Signals):
         return track.starts.clip(0, track.length)
 
     def _fill(self, result: Array, indices: list[int], start: int, raw: bool) -> None:
-        def store(place: int, rows: slice, values: Array) -> None:
-            result[rows, place] = values if raw else physical(self.channels[indices[place]], values)
-
         if not self._finalise.alive:
             raise UsageError(f"{self._reader.storage.name}: is closed; read it inside its `with` block")
-        self._samples.visit(indices, start, start + len(result), store)
+        self._samples.fill(result, indices, start, raw)
 
 
 def open(archive: PathLike | BinaryIO, threads: int | None = None, *, member: PathLike | None = None) -> Archive:
