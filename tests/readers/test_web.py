@@ -118,26 +118,29 @@ def spiked(tmp_path_factory):
     return path, samples
 
 
-def table(text):
-    """A CSV's titles, and its cells as exact numbers, so that 1e-07 is 1e-7 and 0 is not -0."""
-    titles, *rows = csv.reader(io.StringIO(text.removeprefix("\ufeff")))
-    return titles, [[cell and Decimal(cell).normalize().as_tuple() for cell in row] for row in rows]
+def assert_same_table(text, expected, label=None):
+    """Two CSVs have the same titles and exactly the same numbers: 1e-07 is 1e-7, but 0 is not -0."""
+    (titles, *rows), (own_titles, *own_rows) = (csv.reader(io.StringIO(each)) for each in (text, expected))
+    assert titles == own_titles, label
+    cells = {pair for both in zip(rows, own_rows, strict=True) for pair in zip(*both, strict=True)}
+    for cell, own in cells:
+        assert cell == own or str(Decimal(cell).normalize()) == str(Decimal(own).normalize()), label
 
 
 def semgzs_csv(path, folder, **options):
     semgz.unpack(path, folder / "own.csv", force=True, warn=lambda _: None, **options)
-    return (folder / "own.csv").read_text("utf-8")
+    return (folder / "own.csv").read_text("utf-8-sig")
 
 
 SAVE_WHOLE = """async (place, member) => {
-    const session = new Session(files.files[place]);
-    const { members } = await session.opened;
+    const file = files.files[place];
+    const session = (sessions.view ??= new Session(file));
+    const { members } = await session.call("open", { wasm: WASM, file });
     const chosen = member && members.findIndex(({ name }) => name === member);
     const { channels, annotations } = await session.call("select", { member: chosen });
     const { error } = await session.call("verify");
     const whole = { indices: [...channels.keys()], from: -Infinity, to: Infinity };
     const text = channels.some(({ count }) => count) && await (await session.call("csv", whole)).text();
-    session.close();
     return [error, text, annotations.map(({ onset, duration, text }) => [onset, duration, text])];
 }"""
 
@@ -154,7 +157,7 @@ def test_frozen_archives_give_semgzs_values(viewer, tmp_path):
             assert bool(text) == any(channel.n_samples for channel in archive.channels), path
             every = range(len(archive.channels))  # Choosing them converts a CSV, where semgz would restore it.
         if text:
-            assert table(text) == table(semgzs_csv(path, tmp_path, member=member, channels=every)), path
+            assert_same_table(text, semgzs_csv(path, tmp_path, member=member, channels=every), path)
 
 
 def test_it_describes_a_recording_and_its_names_stay_text(viewer, awkward):
@@ -195,7 +198,7 @@ def test_the_ticked_channels_in_view_are_saved_as_semgz_saves_them(viewer, awkwa
     assert saved.name.endswith("_0.04-2.5s.csv")
     text = saved.read_text("utf-8")
     assert text.startswith('\ufeff"Time (s)","Bíceps 筋 (µV)","\'=1+1;@A1 (mV)"')
-    assert table(text) == table(semgzs_csv(awkward, tmp_path, channels=[0, 1, 2, 4], start=0.04, stop=2.5))
+    assert_same_table(text[1:], semgzs_csv(awkward, tmp_path, channels=[0, 1, 2, 4], start=0.04, stop=2.5))
 
 
 def test_a_spike_shows_at_every_zoom_down_to_single_samples(viewer, spiked):
@@ -267,7 +270,7 @@ def test_a_folders_members_are_listed_and_opened(viewer, tmp_path):
     assert viewer.texts("#members option") == ["s01/fist.csv", "s02/öppen.csv"]
     assert viewer.view() == pytest.approx([0, 0.5])
     viewer.enter(members=1)
-    assert table(viewer.save().read_text("utf-8")) == table(semgzs_csv(path, tmp_path, member="s02/öppen.csv"))
+    assert_same_table(viewer.save().read_text("utf-8"), semgzs_csv(path, tmp_path, member="s02/öppen.csv"))
 
 
 def test_damage_is_named_and_the_rest_is_drawn(viewer, spiked, tmp_path):
