@@ -20,6 +20,7 @@ def plot(
         str | None,
         options.option("--output -o", "FILE", "png, pdf, svg, jpg or tif. By default, ARCHIVE.png.", options.OUTPUT),
     ] = None,
+    member: options.Member = None,
     channels: options.Channels = None,
     start: options.Start = None,
     stop: options.Stop = None,
@@ -31,6 +32,7 @@ def plot(
         path = semgz.plot(
             archive,
             output,
+            member=member,
             against=against,
             channels=channels or None,
             start=start,

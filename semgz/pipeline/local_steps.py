@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semgz.codecs.shaped import HIGHEST_LEVEL, LEVELS_PER_OCTAVE, Shaping
+from semgz.codecs.shaped import DEEPEST, DEPTHS_PER_OCTAVE, Shaping
 from semgz.codecs.shaped.draft import Draft
 from semgz.codecs.transform import blocks
 from semgz.codecs.transform.margins import MARGIN
@@ -25,7 +25,7 @@ from semgz.model.channels import Array
 _STEEPEST_TILT = 3
 """In octaves: outside the band, a step is at most 8 times the one inside."""
 _TILT_GRAIN = 8
-"""Tilts are multiples of this many levels, which makes them cheap to store."""
+"""Tilts are multiples of this much depth, which makes them cheap to store."""
 _QUANTISER_ERROR, _ROUNDING_ERROR = 0.25, 1 / 12
 """Mean squares: in steps, of a value far above its step; and in codes, of rounding to whole ones."""
 _TILES_ACROSS = 24
@@ -37,7 +37,7 @@ _NEGLIGIBLE_SHARE = 1e-8
 _TINY = 1e-9
 _FREQUENCIES_A_BIN = 8
 _EDGE_GRAIN = 16
-"""A frame that reaches into a quieter second is finer than its own second by a multiple of this many levels."""
+"""A frame that reaches into a quieter second is finer than its own second by a multiple of this much depth."""
 _TIE = 0.4
 """In octaves: how far a rotated channel's step may be from its own best, to move with the others."""
 _FINEST, _COARSEST = np.log2(blocks.FINEST_STEP), np.log2(blocks.COARSEST_STEP)
@@ -69,7 +69,7 @@ class StepPlanner:
         self.weights = bin_weights(rate, bins)
         # With no band of its own, a channel's EMG may lie at any frequency.
         tilts = np.minimum(-0.5 * np.log2(self.weights), _STEEPEST_TILT) * bool(band_at(rate).edges)
-        self._tilts = _TILT_GRAIN * np.floor(tilts * LEVELS_PER_OCTAVE / _TILT_GRAIN + 0.25).astype(np.int64)
+        self._tilts = _TILT_GRAIN * np.floor(tilts * DEPTHS_PER_OCTAVE / _TILT_GRAIN + 0.25).astype(np.int64)
         self.shares = _frame_shares(edges, frames, rate, bins)
         """Frames x seconds: the share of a frame's error that falls in each second, once filtered."""
         starts = np.arange(frames) * bins - bins // 2 - MARGIN
@@ -78,12 +78,12 @@ class StepPlanner:
         self._lengths = np.diff(edges)
 
         # Tiles widen with frequency, and also end wherever the tilt passes a whole octave.
-        bends = np.flatnonzero(np.diff(self._tilts // LEVELS_PER_OCTAVE)) + 1
+        bends = np.flatnonzero(np.diff(self._tilts // DEPTHS_PER_OCTAVE)) + 1
         firsts = np.union1d(np.geomspace(1, bins, _TILES_ACROSS).astype(int) - 1, bends)
         widths, frames_in = np.diff(firsts, append=bins), np.maximum(self.shares.sum(axis=0), _TINY)
         powers = self.shares.T @ np.add.reduceat(np.square(draft.spectra), firsts, axis=2)
         self._powers = np.maximum(powers / widths / frames_in[:, None], _TINY)
-        self._tile_tilts = np.add.reduceat(self._tilts, firsts) / widths / LEVELS_PER_OCTAVE
+        self._tile_tilts = np.add.reduceat(self._tilts, firsts) / widths / DEPTHS_PER_OCTAVE
         self._in_band, self._in_all = np.add.reduceat(self.weights, firsts) / bins, widths / bins
         """What each tile's mean squared error counts for in its second's: in the band, and unfiltered."""
         self._band_bias, self._plain_bias = np.ones((channels, len(self._lengths))), np.ones(channels)
@@ -96,11 +96,11 @@ class StepPlanner:
         self._lossy = ~exact
         steps = self._steps_within(allowed)
         self._ceilings = self._ceilings_within(budgets, steps)
-        depths = np.maximum(self._ceilings[:, None] - steps, 0)
-        levels = self._tied(depths) if self._draft.is_rotated else np.rint(depths * LEVELS_PER_OCTAVE)
-        self._steps = self._ceilings[:, None] - levels / LEVELS_PER_OCTAVE
-        levels, silenced = self._frame_levels(levels)
-        self._draft.set_steps(2.0**self._ceilings, Shaping(levels, self._tilts), silenced)
+        octaves = np.maximum(self._ceilings[:, None] - steps, 0)
+        depths = self._tied(octaves) if self._draft.is_rotated else np.rint(octaves * DEPTHS_PER_OCTAVE)
+        self._steps = self._ceilings[:, None] - depths / DEPTHS_PER_OCTAVE
+        depths, silenced = self._frame_depths(depths)
+        self._draft.set_steps(2.0**self._ceilings, Shaping(depths, self._tilts), silenced)
 
     def rehearse(self, correction: float) -> Misses:
         """Learn the model's bias from a rehearsal of the present plan, whose errors are multiplied by `correction`."""
@@ -144,23 +144,23 @@ class StepPlanner:
     def _plain_errors(self, steps: Array, ceilings: Array) -> Array:
         return np.asarray((self._errors(steps, ceilings[:, None, None]) @ self._in_all * self._lossy) @ self._lengths)
 
-    def _tied(self, depths: Array) -> Array:
-        """Return levels that move together on all channels where they nearly do: a rotation needs fixed ratios."""
-        own = np.median(depths, axis=1, keepdims=True)
-        common = np.median(depths - own, axis=0)
-        apart = depths - own - common
+    def _tied(self, octaves: Array) -> Array:
+        """Return depths that move together on all channels where they nearly do: a rotation needs fixed ratios."""
+        own = np.median(octaves, axis=1, keepdims=True)
+        common = np.median(octaves - own, axis=0)
+        apart = octaves - own - common
         apart -= np.clip(apart, -_TIE, _TIE)
-        return np.maximum(sum(np.rint(part * LEVELS_PER_OCTAVE) for part in (own, common, apart)), 0)
+        return np.maximum(sum(np.rint(part * DEPTHS_PER_OCTAVE) for part in (own, common, apart)), 0)
 
-    def _frame_levels(self, levels: Array) -> tuple[Array, Array]:
-        """Return each frame's level from its seconds' levels, and which frames lie wholly in exact seconds."""
+    def _frame_depths(self, depths: Array) -> tuple[Array, Array]:
+        """Return each frame's depth from its seconds' depths, and which frames lie wholly in exact seconds."""
         lossy_so_far = np.cumsum(np.pad(self._lossy, ((0, 0), (1, 0))), axis=1)
         silenced = lossy_so_far[:, self._reaches[1] + 1] == lossy_so_far[:, self._reaches[0]]
-        main = levels[:, self.shares.argmax(axis=1)]
-        own = 0.5 * LEVELS_PER_OCTAVE * np.log2(4.0 ** (levels / LEVELS_PER_OCTAVE) @ self.shares.T)
-        levels = main + _EDGE_GRAIN * np.maximum(np.rint((own - main) / _EDGE_GRAIN), 0)
-        # The finest level also keeps the other channels' errors out of a silenced frame.
-        return np.where(silenced, HIGHEST_LEVEL, np.minimum(levels, HIGHEST_LEVEL)).astype(np.int64), silenced
+        main = depths[:, self.shares.argmax(axis=1)]
+        own = 0.5 * DEPTHS_PER_OCTAVE * np.log2(4.0 ** (depths / DEPTHS_PER_OCTAVE) @ self.shares.T)
+        depths = main + _EDGE_GRAIN * np.maximum(np.rint((own - main) / _EDGE_GRAIN), 0)
+        # The greatest depth also keeps the other channels' errors out of a silenced frame.
+        return np.where(silenced, DEEPEST, np.minimum(depths, DEEPEST)).astype(np.int64), silenced
 
 
 @lru_cache(64)

@@ -13,6 +13,7 @@ from semgz.base.files import PathLike, naming_os_errors
 from semgz.base.jit import announce_compiling
 from semgz.base.progress import Progress, no_progress
 from semgz.base.threads import thread_count
+from semgz.container.members import open_reader
 from semgz.container.reader import ArchiveReader
 from semgz.model.channels import Channel, Details, Samples, Selection, find_channels
 from semgz.model.excerpt import Excerpt
@@ -33,6 +34,7 @@ def plot(
     archive: PathLike,
     output: PathLike | None = None,
     *,
+    member: PathLike | None = None,
     against: PathLike | Signals | None = None,
     channels: Selection = None,
     start: float | None = None,
@@ -45,14 +47,16 @@ def plot(
 
     `output` is by default the archive's name with `.png` added. With `against` (a source file, another archive or a
     `Recording`) the figure shows the source, the decoded signal and the error, and then the same in the EMG band with
-    the PRD of each second. `start` and `stop` are in seconds.
+    the PRD of each second. `start` and `stop` are in seconds. `member` is one recording of a folder archive.
     """
     check_number("start", start, zero=True)
     check_number("stop", stop)
     path = Path(f"{os.fspath(archive)}.png" if output is None else output)
     threads, progress = thread_count(threads), progress or no_progress
+    if member is not None and isinstance(against, str | os.PathLike) and Path(against).is_dir():
+        against = Path(against) / member
     with ExitStack() as stack, announce_compiling(progress):
-        reader = stack.enter_context(closing(ArchiveReader(archive)))
+        reader = stack.enter_context(closing(open_reader(archive, member)))
         check_plot_path(path, force)
         decoded = stack.enter_context(closing(Forwards(reader, threads)))
         try:
@@ -67,7 +71,8 @@ def plot(
     figure, first_column = draw(summaries, bound)
     if summaries[0].channel.rate:
         drawing.mark_events(first_column, timeline)
-    title = Path(archive).name + ("" if against is None else f" against {Path(name_of(against)).name}")
+    title = Path(archive).name + ("" if member is None else f": {os.fspath(member)}")
+    title += "" if against is None else f" against {Path(name_of(against)).name}"
     drawing.set_heading(figure, plain_text(title, 100), _caption(summaries, total, timeline))
     save_figure(figure, path, force)
     return path

@@ -17,11 +17,11 @@ def decode(data: bytes, C: int, n: int) -> Block:
     T, N = header.T, header.N
     tilt_changes = numbers(fields, N, 1023)
     frames = places(fields, T)
-    level_changes = numbers(fields, len(frames) * C, 2046)
+    depth_changes = numbers(fields, len(frames) * C, 2046)
     unit = within(fields.uvarint(), 0, 2**15)
     touched = places(fields, C * T * N)
     touches = numbers(fields, len(touched), 2**15)
-    must(len(level_changes) == len(frames) * C and len(touches) == len(touched), "a shaped chunk's list is too short")
+    must(len(depth_changes) == len(frames) * C and len(touches) == len(touched), "a shaped chunk's list is too short")
     fields.end()
 
     tilt = [within(value, 0, 1023) for value in accumulate(tilt_changes + [0] * (N - len(tilt_changes)))]
@@ -29,13 +29,13 @@ def decode(data: bytes, C: int, n: int) -> Block:
     for p, m in zip(touched, touches, strict=True):
         Y[p // N // T, p // N % T, p % N] += m * unit / 16
 
-    level, s = [0] * C, 0
+    depth, s = [0] * C, 0
     for t in range(T):
         if s < len(frames) and frames[s] == t:
-            for c, change in enumerate(accumulate(level_changes[s * C : (s + 1) * C])):
-                level[c] = within(level[c] + change, 0, 1023)
+            for c, change in enumerate(accumulate(depth_changes[s * C : (s + 1) * C])):
+                depth[c] = within(depth[c] + change, 0, 1023)
             s += 1
-        Y[:, t] *= np.array([[GAIN[max(level[c] - tilt[k], 0)] for k in range(N)] for c in range(C)])
+        Y[:, t] *= np.array([[GAIN[max(depth[c] - tilt[k], 0)] for k in range(N)] for c in range(C)])
     return codec_transform.codes(header, Y, n)
 
 

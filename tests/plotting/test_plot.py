@@ -138,6 +138,17 @@ def test_rates_share_one_time_axis_with_events_on_the_joined_blocks(draw):
     assert [text.xy[0] for text in figure.axes[0].texts if text.get_text() == "lift"] == [3]
 
 
+def test_one_member_of_a_folder_archive_is_drawn(tmp_path, monkeypatch):
+    (tmp_path / "db").mkdir()
+    for name, count in (("a", 1), ("b", 2)):
+        np.save(tmp_path / "db" / f"{name}.npy", counts(500, count))
+    semgz.pack(tmp_path / "db", tmp_path / "db.semgz")
+    figures = []
+    monkeypatch.setattr(plotting, "save_figure", lambda figure, *_: figures.append(figure))
+    semgz.plot(tmp_path / "db.semgz", member="b.npy", against=tmp_path / "db")
+    assert {"db.semgz: b.npy against b.npy\n", "2 channels  ·  rate unknown"} <= {*texts(figures[0])}
+
+
 def test_another_recording_is_refused_as_the_source(archive):
     with pytest.raises(semgz.SemgzError, match="1 channels and 10 samples"):
         semgz.plot(archive, against=semgz.Recording.from_array(np.arange(10), 1000))

@@ -1,6 +1,6 @@
 """The codec behind `local_prd=`: `transform`, with a step that follows time and frequency.
 
-A channel's `transform` step is its *ceiling*. Each frame has a *level*, which says how much finer than the ceiling its
+A channel's `transform` step is its *ceiling*. Each frame has a *depth*, which says how much finer than the ceiling its
 step is, and each bin has a *tilt*, which takes that back outside the EMG band. After the quantiser, a few
 *touch-ups* correct single coefficients, so that an encoder can bring one second of one channel within its bound and
 leave all else as it is. `draft.py` is the encoder.
@@ -20,28 +20,28 @@ from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.entropy.integers import read_list, write_list
 from semgz.model.channels import Array
 
-LEVELS_PER_OCTAVE, HIGHEST_LEVEL = 32, 1023
+DEPTHS_PER_OCTAVE, DEEPEST = 32, 1023
 TOUCH_UNITS_PER_STEP, LARGEST_TOUCH = 16, 1 << 15
-_GAINS = np.cumprod([1.0] + [0.9785720620877001] * HIGHEST_LEVEL)
-"""2 ** (-level / 32), by multiplication alone."""
+_GAINS = np.cumprod([1.0] + [0.9785720620877001] * DEEPEST)
+"""2 ** (-depth / 32), by multiplication alone."""
 
 
 @dataclass(frozen=True)
 class Shaping:
     """How much finer than its channel's ceiling each coefficient's step is."""
 
-    levels: Array
+    depths: Array
     """Channels x frames."""
     tilts: Array
     """For each bin."""
 
     def gains(self) -> Array:
         """Return each coefficient's step as a share of the ceiling."""
-        used, rows = np.unique(self.levels, return_inverse=True)
-        return _GAINS[np.maximum(used[:, None] - self.tilts, 0)][rows.reshape(self.levels.shape)]
+        used, rows = np.unique(self.depths, return_inverse=True)
+        return _GAINS[np.maximum(used[:, None] - self.tilts, 0)][rows.reshape(self.depths.shape)]
 
     def write(self, writer: FieldWriter) -> None:
-        changes = np.diff(np.diff(self.levels, axis=1, prepend=0), axis=0, prepend=0)
+        changes = np.diff(np.diff(self.depths, axis=1, prepend=0), axis=0, prepend=0)
         starts = np.flatnonzero(changes.any(axis=0))
         write_list(writer, np.trim_zeros(np.diff(self.tilts, prepend=0), "b"))
         write_list(writer, np.diff(starts, prepend=-1) - 1)
@@ -50,16 +50,16 @@ class Shaping:
     @classmethod
     def read(cls, reader: FieldReader, channels: int, frames: int, bins: int) -> Shaping:
         tilts, changes = np.zeros(bins, np.int64), np.zeros((channels, frames), np.int64)
-        listed = _read_within(reader, bins, HIGHEST_LEVEL)
+        listed = _read_within(reader, bins, DEEPEST)
         tilts[: len(listed)] = listed
         starts = _read_places(reader, frames)
-        listed = _read_within(reader, channels * len(starts), 2 * HIGHEST_LEVEL)
+        listed = _read_within(reader, channels * len(starts), 2 * DEEPEST)
         if len(listed) != channels * len(starts):
-            raise MalformedError("a shaped block lacks some of its levels")
+            raise MalformedError("a shaped block lacks some of its depths")
         changes[:, starts] = listed.reshape(-1, channels).T
         shaping = cls(changes.cumsum(axis=0).cumsum(axis=1), tilts.cumsum())
-        if not all(0 <= part.min() <= part.max() <= HIGHEST_LEVEL for part in (shaping.levels, shaping.tilts)):
-            raise MalformedError("a shaped block's level or tilt is out of range")
+        if not all(0 <= part.min() <= part.max() <= DEEPEST for part in (shaping.depths, shaping.tilts)):
+            raise MalformedError("a shaped block's depth or tilt is out of range")
         return shaping
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from semgz.base.errors import MalformedError
 from semgz.codecs.contract import SideInfo
-from semgz.codecs.shaped import HIGHEST_LEVEL, SHAPED, Shaping
+from semgz.codecs.shaped import DEEPEST, SHAPED, Shaping
 from semgz.codecs.shaped.draft import Draft
 from spec.reference import Refused, codec_shaped
 from tests.signals import counts
@@ -18,10 +18,10 @@ TRIALS = int(os.environ.get("SEMGZ_FUZZ_TRIALS", "60"))
 
 @pytest.fixture(scope="module")
 def draft():
-    """One with a rotation, tilts, levels that change, a silenced frame and touch-ups."""
+    """One with a rotation, tilts, depths that change, a silenced frame and touch-ups."""
     draft = Draft(np.ascontiguousarray(counts(*SHAPE[::-1], period=0, coupling=9.0, dtype=np.int32).T), 4)
-    levels = np.array([[0, 40, 40, 7], [0, 40, 40, 7], [3, 90, 90, HIGHEST_LEVEL]])
-    draft.set_steps(np.array([30.0, 30.0, 50.0]), Shaping(levels, np.arange(16) // 4 * 16), levels == HIGHEST_LEVEL)
+    depths = np.array([[0, 40, 40, 7], [0, 40, 40, 7], [3, 90, 90, DEEPEST]])
+    draft.set_steps(np.array([30.0, 30.0, 50.0]), Shaping(depths, np.arange(16) // 4 * 16), depths == DEEPEST)
     draft.choose_rotation(replan=True)
     draft.quantise()
     untouched = draft.decoded(1)
