@@ -75,6 +75,6 @@ class Workspace:
             return [np.frombuffer(self.spool.read(chunk.sample_count * dtype.itemsize), dtype) for dtype in dtypes]
 
         def decode(loaded: Chunk | list[Array]) -> list[Array]:
-            return decode_chunk(loaded, dtypes, range(len(dtypes))) if isinstance(loaded, Chunk) else loaded
+            return list(decode_chunk(loaded, dtypes, range(len(dtypes)))) if isinstance(loaded, Chunk) else loaded
 
         return ordered_map(decode, (load(results[place]) for place in sorted(results)), self.threads)
