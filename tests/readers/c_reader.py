@@ -1,0 +1,85 @@
+"""The C reader built from its sources, and comparisons of a reader with semgz."""
+
+import dataclasses
+import functools
+import importlib.util
+import json
+import lzma
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import semgz
+
+ROOT = Path(__file__).parents[2]
+FIXTURES = ROOT / "fixtures"
+FROZEN = sorted(path for path in FIXTURES.rglob("*.semgz") if "faulty" not in path.parts)
+FAULTY = {
+    index.parent / name: entry["issue"]
+    for index in FIXTURES.glob("*/index.json")
+    for name, entry in json.loads(index.read_text()).items()
+    if "issue" in entry
+}
+
+
+def label(path):
+    return path.relative_to(FIXTURES).as_posix()
+
+
+@functools.cache
+def built_reader():
+    """`semgz_reader` on a build by `cc`, which would fuse multiplies with adds if the code let it."""
+    compiler = shutil.which("cc")
+    if not compiler or sys.platform == "win32":
+        pytest.skip("there is no Unix C compiler")
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(shutil.copytree(ROOT / "readers/python/semgz_reader", Path(folder, "built_reader")))
+        library = package / ("libsemgz.dylib" if sys.platform == "darwin" else "libsemgz.so")
+        cpu = Path("/proc/cpuinfo")
+        flags = ["-O2", "-shared", "-fPIC"] + ["-mfma"] * (cpu.exists() and " fma " in cpu.read_text())
+        subprocess.run([compiler, *flags, *(ROOT / "readers/c/src").glob("*.c"), "-o", library], check=True)
+        spec = importlib.util.spec_from_file_location("built_reader", package / "__init__.py")
+        module = sys.modules["built_reader"] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    return module
+
+
+def contents(archive):
+    """All that semgz and a light reader both show, with the samples as bytes."""
+    names = [field.name for field in dataclasses.fields(semgz.Channel)]
+    shown = [[getattr(channel, name) for name in names] for channel in archive.channels]
+    shown += [(note.onset, note.duration, note.text) for note in archive.annotations] + [dict(archive.metadata)]
+    arrays = [archive.read([c], raw=raw) for c in range(len(archive.channels)) for raw in (True, False)]
+    return repr(shown), [(array.dtype, array.shape, array.tobytes()) for array in arrays]
+
+
+def assert_same(reader, path):
+    with reader.open(path) as light:
+        light.verify()
+        assert light.members == tuple(semgz.info(path).members or ())
+        for member in light.members or [None]:
+            with semgz.open(path, member=member) as full:
+                assert contents(light.member(member) if member else light) == contents(full)
+
+
+def assert_same_or_refused(reader, path):
+    """Only a published codec may be refused, and then by its name."""
+    try:
+        assert_same(reader, path)
+    except reader.ArchiveError as error:
+        assert error.code == "unknown-codec"
+        codec = str(error).split("'")[-2]
+        assert codec in ("dla", "dsr", "dea", "rht", "wdal", "jpeg2000", "h264", "hevc", "mmp1d", "mmp2d")
+        assert codec.encode() in path.read_bytes()
+
+
+def uvarint(number):
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + uvarint(number >> 7)
+
+
+def raw_lzma2(data, **options):
+    return lzma.compress(data, lzma.FORMAT_RAW, filters=[{"id": lzma.FILTER_LZMA2, "preset": 1, **options}])
