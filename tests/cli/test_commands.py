@@ -53,7 +53,7 @@ def test_the_quick_way_into_info_ends_as_the_usual_one(arguments):
 
 def test_lossy_packing_lists_what_lost_precision():
     packed = semgz("pack", "trial.csv", "--prd", 8, "--exact", "triceps").stdout
-    assert "): biceps\n  exact: time, triceps, button" in packed
+    assert ": biceps\n  exact: time, triceps, button" in packed
     assert "asked for a PRD of at most 8%" in semgz("info", "trial.csv.semgz").stdout
     assert "median freq." in semgz("verify", "trial.csv.semgz", "--against", "trial.csv").stdout
 
