@@ -93,7 +93,7 @@ def _read_channels(
                 value, state, position, used = rans.read_value(words, state, position, used, starts, lookup, table)
                 sample = (centre << shed) + rans.read_bits(words, used, shed) + value * ((downwards | 1) << shed)
                 used += shed
-                if rarely(abs(sample) > _SAMPLE_LIMIT):
+                if rarely(np.uint64(sample + _SAMPLE_LIMIT) > np.uint64(2 * _SAMPLE_LIMIT)):
                     return False
                 work[_SAMPLES + t] = sample
                 fast, medium = model.track_error(fast, medium, sample, prediction)

@@ -21,7 +21,8 @@ SEGMENT = 64
 """Samples that share a class, and with it a predictor."""
 FRACTION_BITS = 18
 COEFFICIENT_LIMIT = 1 << 26
-PREDICTION_LIMIT = 1 << (27 + FRACTION_BITS)
+_PREDICTION_BITS = 27 + FRACTION_BITS
+PREDICTION_LIMIT = 1 << _PREDICTION_BITS
 
 SHAPE_POWERS = (2, 3, 4, 6, 10, 24)
 SPREADS = 56
@@ -72,8 +73,8 @@ def start_sums(
 
 @inline
 def clamp_prediction(total: int) -> int:
-    if rarely(abs(total) > PREDICTION_LIMIT):
-        return PREDICTION_LIMIT if total > 0 else -PREDICTION_LIMIT
+    if rarely(np.uint64((total >> _PREDICTION_BITS) + 1) > np.uint64(1)):  # One unsigned test covers both ends.
+        return min(max(total, -PREDICTION_LIMIT), PREDICTION_LIMIT)
     return total
 
 
@@ -111,8 +112,8 @@ def mix_early(mix: Array | tuple[int, ...], bias: int, slow: int, hint: int) -> 
 def mix_spread_index(mix: Array | tuple[int, ...], early: int, fast: int, medium: int) -> int:
     """The expected spread, in eighths of an octave above 1/16, from the logarithms of the running means."""
     index = (early + mix[0] * fast + mix[1] * medium) >> 11
-    if rarely(index & ~MAX_SPREAD_INDEX != 0):
-        return MAX_SPREAD_INDEX if index > 0 else 0
+    if rarely(np.uint64(index) > np.uint64(MAX_SPREAD_INDEX)):
+        return min(max(index, 0), MAX_SPREAD_INDEX)
     return index
 
 
