@@ -52,24 +52,30 @@ def lay_out(small: dict[str, Array], bulk_sizes: dict[str, int], parity: float |
         root.attrs["manifest_crc32"] = np.array(manifest_crc, "<u4")
         if parity:
             root.attrs["parity"] = np.array(parity, "<f8")
-        _create_datasets(root, shapes)
         extents = {}
-        for name, (_, dtype) in shapes.items():
-            dataset, size = root[name], small[name].nbytes if name in small else bulk_sizes[name]
+        for (name, (_, dtype)), dataset in zip(shapes.items(), _create_datasets(root, shapes), strict=True):
+            size = small[name].nbytes if name in small else bulk_sizes[name]
             if size and name in small:
-                dataset[...] = small[name]
+                dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(small[name]))
             elif size:
-                dataset[-1] = 0  # Makes HDF5 allocate the dataset.
-            extents[name] = Extent(dataset.id.get_offset() if size else 0, size, dtype)
+                h5py.Dataset(dataset)[-1] = 0  # Makes HDF5 allocate the dataset.
+            extents[name] = Extent(dataset.get_offset() if size else 0, size, dtype)
     return Head(file.writes, Directory(schema.FORMAT_VERSION, manifest_crc, parity, extents, file.size))
 
 
-def _create_datasets(root: h5py.File, shapes: dict[str, tuple[tuple[int, ...], np.dtype[Any]]]) -> None:
-    """Create empty datasets. Copying each from a draft drops the spare room in its header: 1 KB in all."""
+def _create_datasets(root: h5py.File, shapes: dict[str, tuple[tuple[int, ...], np.dtype[Any]]]) -> list[Any]:
+    """Create empty datasets, and return their low-level handles, which cost a fraction of h5py's objects.
+
+    Copying each from a draft drops the spare room in its header: 1 KB in all.
+    """
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_obj_track_times(False)
     with h5py.File(io.BytesIO(), "w", libver=_LIBVER) as drafts:
         for name, (shape, dtype) in shapes.items():
-            drafts.create_dataset(name, shape, dtype, track_times=False)
-            drafts.copy(name, root)
+            kind, space = h5py.h5t.py_create(dtype, logical=True), h5py.h5s.create_simple(shape)
+            h5py.h5d.create(drafts.id, name.encode(), kind, space, settings)
+            h5py.h5o.copy(drafts.id, name.encode(), root.id, name.encode())
+    return [h5py.h5d.open(root.id, name.encode()) for name in shapes]
 
 
 class _SparseFile(io.RawIOBase):
