@@ -15,11 +15,9 @@ from semgz.container.schema import Chunk
 from semgz.container.writer import ArchiveWriter
 from semgz.model.channels import Array, Channel, Samples, find_channels, listed, raw_bytes
 from semgz.pipeline.chunks import LOSSLESS_CODEC, encode_exactly
-from semgz.pipeline.lossy_tracks import LossyTracks
 from semgz.pipeline.options import Coding
 from semgz.pipeline.survey import Profile, choose_lossy
 from semgz.pipeline.tracks import TrackPlan, encode_in_pieces, plan_tracks
-from semgz.pipeline.workspace import Workspace
 
 _LOSSLESS_DOUBT = 0.8
 """A few chunks' lossless size is trusted to this share of the whole's."""
@@ -57,6 +55,10 @@ class Encoder:
         writer = self._with_exact_tracks(frozenset(profiles))
         if budget is not None and (lossless_fit := self._lossless_within(budget, writer.size(), profiles)):
             return lossless_fit
+        # Lossless packing has no use for rate control and the lossy codecs, which take a while to import.
+        from semgz.pipeline.lossy_tracks import LossyTracks
+        from semgz.pipeline.workspace import Workspace
+
         exact_size = writer.size()
         with scratch_file(self.scratch) as spool:
             workspace = Workspace(self.samples, self.channels, spool, self.threads, self.progress)
