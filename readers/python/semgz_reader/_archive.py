@@ -154,8 +154,9 @@ class Archive:
         self._require_recording()
         if channels is None:
             return list(range(len(self.channels)))
-        is_many = isinstance(channels, Iterable) and not isinstance(channels, str)
-        return [self._index(channel) for channel in (channels if is_many else [channels])]
+        if isinstance(channels, Iterable) and not isinstance(channels, str):
+            return [self._index(channel) for channel in channels]
+        return [self._index(channels)]
 
     def _length(self, chosen: list[int]) -> int:
         """Return the one length of some channels, which must have one rate too."""

@@ -57,8 +57,9 @@ class File:
         if self.path is None and not (hasattr(source, "seek") and hasattr(source, "read")):
             raise UsageError(f"an archive is a path or a seekable binary file, not a {type(source).__name__}")
         self._lock = threading.Lock()
+        self._file: Any
         try:
-            self._file: Any = self.path.open("rb") if self.path else source
+            self._file = self.path.open("rb") if self.path else source
             self.close = weakref.finalize(self, self._file.close if self.path else int)
             self._file.seek(0, os.SEEK_END)
             self.size = self._file.tell()
