@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -6,3 +7,23 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 pytest_plugins = ["tests.made_archives", "tests.systems"]
+
+SLOW = (
+    "tests/base/test_jit.py",
+    "tests/codecs/published/mmp/",
+    "tests/pipeline/test_bounds.py::test_a_grid_of_1024",
+    "tests/readers/test_fuzz_c.py",
+    "tests/readers/test_matlab.py",
+    "tests/readers/test_web.py",
+    "tests/reading/test_open.py::test_it_reads_where_numba_can_write_no_cache",
+    "tests/test_portability.py::test_decoded_values",
+    "tests/test_released.py",
+)
+"""These mostly wait for a compiler or another program. `pytest -m slow` runs them, as CI does."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker(pytest.mark.slow)

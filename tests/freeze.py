@@ -122,6 +122,11 @@ def drifting_grid():
     return (emg(5000, 6, coupling=3.0) + drift).round().astype("i2")
 
 
+def quiet_rest():
+    """Seconds of a count or two, which have to be exact, between seconds that need not be."""
+    return np.rint(emg(8500) / np.where(np.arange(8500) // 2000 % 2, 150, 1)[:, None]).astype("i2")
+
+
 def linked_columns():
     x = emg(1500).round(3)
     return np.c_[x, -x, abs(x), np.sign(x), np.maximum(x, 0), x]
@@ -152,6 +157,7 @@ GOOD = {
     "codecs/shaped": array(bursts, codec="shaped", local_prd=10),
     "codecs/shaped-grid": array(drifting_grid, codec="shaped", local_prd=5),
     "codecs/shaped-chunks": array(lambda: emg(4500, 2).astype("f4"), codec="shaped", local_prd=2, chunk=2048),
+    "codecs/shaped-exact-seconds": array(quiet_rest, codec="shaped", local_prd=5),
     "codecs/arranged-links": array(linked_columns),
     "codecs/arranged-joined": array(lambda: counts(20, 128)),
     "codecs/arranged-repeats": array(lambda: np.lib.stride_tricks.sliding_window_view(emg(2000)[:, 0], 40)[::10]),
@@ -161,6 +167,9 @@ GOOD = {
     "edits/anonymised": edited(anonymise=True),
     "sources/bare.dat": packed(bare_samples, dtype=">i2", columns=4, rate=200, names="a,b,c,d", unit="uV"),
     "sources/lines.jsonl": packed(text("lines.jsonl", "", lambda t, a, b: f'{{"t": {t / 200}, "emg": [{a}, {b}]}}\n')),
+    "sources/lossy.jsonl": packed(
+        text("lossy.jsonl", "", lambda t, a, b: f'{{"t": {t / 1000}, "emg": [{a}, {b}]}}\n'), prd=20
+    ),
     "sources/serial.log": packed(text("serial.log", "ready\r\n", lambda t, a, b: f"left:{a},right:{b}\r\n")),
     **from_makers(lab_makers, lab_makers.LAB_MAKERS),
     **from_makers(recorder_makers, recorder_makers.MAKERS),

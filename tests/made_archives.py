@@ -1,5 +1,7 @@
 """Archives that the tests of several folders read."""
 
+from datetime import date
+
 import numpy as np
 import pytest
 
@@ -26,7 +28,11 @@ def mixed_archive(tmp_path_factory):
         edfio.EdfSignal.from_digital(counts(4 * rate, seed=seed)[:, 0], rate, label=name, physical_dimension=unit)
         for seed, (name, rate, unit) in enumerate(sensors)
     ]
-    edfio.Edf(signals, annotations=[edfio.EdfAnnotation(3.5, 0.25, "lift")]).write(path)
+    edfio.Edf(
+        signals,
+        recording=edfio.Recording(startdate=date(2021, 3, 4)),
+        annotations=[edfio.EdfAnnotation(3.5, 0.25, "lift")],
+    ).write(path)
     data = path.read_bytes().replace(b"EDF+C", b"EDF+D")
     for old, new in ((b"+2\x14\x14", b"+7\x14\x14"), (b"+3\x14\x14", b"+8\x14\x14"), (b"+3.5\x15", b"+8.5\x15")):
         assert data.count(old) == 1

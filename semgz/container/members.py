@@ -27,6 +27,8 @@ Members: TypeAlias = Sequence[PathLike] | PathLike | None
 
 _ARCHIVES_REMEMBERED = 3
 """A training set, a validation set and a test set."""
+_CHANNEL_BYTES, _FEWEST_COUNTED = 500, 1000
+"""What a member's channels count for in the cache. The floor keeps members of many lengths from crowding it."""
 
 
 def open_reader(source: PathLike | BinaryIO, member: PathLike | None) -> ArchiveReader:
@@ -153,8 +155,14 @@ class MemberReader(ArchiveReader):
             self.tracks[number] = Track(indices, list(range(first, len(self._rows))), np.array(starts), length)
             for index in indices:
                 self.track_of[index] = number
-        lengths = (self.tracks[number].length for number in self.track_of)
-        self.channels = tuple(map(channel_from_json, described, lengths))
+        lengths = tuple(self.tracks[number].length for number in self.track_of)
+        # Most members are like the one before. Each part of the index has its own row of digests.
+        key = "channels", self._item.index["digests"], self._item.facts["shape"], lengths
+        self.channels = self._folder.memory.cache.get(
+            key,
+            lambda: tuple(map(channel_from_json, described, lengths)),
+            lambda made: _CHANNEL_BYTES * max(len(made), _FEWEST_COUNTED),
+        )
 
 
 def _natural(value: Any) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -72,7 +73,7 @@ class _Job:
             gatherer = Gatherer(
                 self.root, writer, self.settings, self.target.parent, self.threads, only_compiling(self.progress)
             )
-            total = sum(1 for _ in walk(self.root, self.target, lambda warning: None))
+            total = 1 + sum(len(folders) + len(files) for _, folders, files in os.walk(self.root))  # For the bar only.
             for count, entries in enumerate(walk(self.root, self.target, warnings.append), 1):
                 self.progress("packing", count, total)
                 if error := next((entry.error for entry in entries if entry.error), None):

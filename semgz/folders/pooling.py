@@ -13,7 +13,7 @@ from semgz.container.schema import Chunk
 from semgz.model.channels import Array, Channel
 from semgz.pipeline.chunks import encode_exactly
 
-_LONGEST_CHUNK, _SHORTEST_CHUNK, _CHUNK_VALUES = 1 << 14, 1 << 12, 1 << 18
+_LONGEST_CHUNK, _SHORTEST_CHUNK, _CHUNK_VALUES = 1 << 14, 1 << 13, 1 << 18
 """A shared chunk has about `_CHUNK_VALUES`, within these lengths. Longer ones are a little smaller, but reading one
 member decodes all of its chunk, and damage costs all of it."""
 _MOST_VALUES = 1 << 21
@@ -72,14 +72,19 @@ class Pools:
 
 def _encode(pool: _Pool) -> list[Chunk]:
     """Return one chunk for all the members, or one for each if that is smaller, as when each has its own scale."""
-    together = encode_exactly(
-        [np.concatenate(pieces, dtype=pieces[0].dtype) for pieces in zip(*pool.members, strict=True)]
-    )
-    if len(pool.members) > 1:
+    columns = [np.concatenate(pieces, dtype=pieces[0].dtype) for pieces in zip(*pool.members, strict=True)]
+    together = encode_exactly(columns)
+    if len(pool.members) > 1 and not all(map(_are_counts, columns)):
         probe = encode_exactly(pool.members[len(pool.members) // 2])
         if _size([probe]) * pool.length / probe.sample_count < _WORTH_TRYING_APART * _size([together]):
             return min([together], list(map(encode_exactly, pool.members)), key=_size)
     return [together]
+
+
+def _are_counts(column: Array) -> bool:
+    """Say whether all values are whole numbers, which have no scale to differ in."""
+    with np.errstate(invalid="ignore"):
+        return column.dtype.kind != "f" or bool((column == np.rint(column)).all())
 
 
 def _size(chunks: Sequence[Chunk]) -> int:

@@ -17,7 +17,7 @@ def test_a_failed_write_names_the_scratch_folder_and_not_the_source(tmp_path, mo
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("emg", data=values, compression="gzip")
     scipy.io.savemat(tmp_path / "a.mat", {"emg": values}, do_compression=True)
-    np.savetxt(tmp_path / "a.csv", values, "%.1f", ";")
+    np.savetxt(tmp_path / "a.csv", np.tile(values, (8, 1)), "%.1f", ";")
     monkeypatch.setattr(scratch, "_MOST_IN_MEMORY", 1000)
     open_source(tmp_path / name, ReadOptions()).close()  # Kernels are cached before files are limited.
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -47,7 +47,7 @@ def test_mne_gets_volts_types_events_and_joins(mixed_archive, tmp_path, capsys):
     assert capsys.readouterr() == ("", "")
     np.testing.assert_allclose(raw.get_data(), signals[1:] * np.array([[1e-6], [1e-3], [1e-3], [1], [1]]))
     assert raw.get_channel_types() == ["emg", "emg", "ecg", "misc", "stim"]
-    assert (raw.info["sfreq"], raw.info["meas_date"]) == (1000, datetime(1985, 1, 1, tzinfo=UTC))
+    assert (raw.info["sfreq"], raw.info["meas_date"]) == (1000, datetime(2021, 3, 4, tzinfo=UTC))
     raw.save(tmp_path / "a_raw.fif", verbose=False)
     saved = mne.io.read_raw(tmp_path / "a_raw.fif", verbose=False).annotations
     events = [(note["onset"], note["duration"], note["description"]) for note in saved]

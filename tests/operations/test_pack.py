@@ -12,7 +12,7 @@ import pytest
 
 import semgz
 from semgz.container.writer import ArchiveWriter
-from semgz.pipeline import encode
+from semgz.pipeline import encode, lossy_tracks
 from tests.archives import flip, write, write_table
 from tests.signals import CORPUS, counts, needs_corpus
 
@@ -118,8 +118,8 @@ def test_a_faulty_encoder_is_caught_before_the_archive_is_kept(source, monkeypat
 
 
 def test_a_broken_bound_is_caught_before_the_archive_is_kept(tmp_path, monkeypatch):
-    honest = encode.meet_prd
-    monkeypatch.setattr(encode, "meet_prd", lambda r, tracks, prd, most: honest(r, tracks, 1.02 * prd, most))
+    honest = lossy_tracks.meet_prd
+    monkeypatch.setattr(lossy_tracks, "meet_prd", lambda r, tracks, prd, most: honest(r, tracks, 1.02 * prd, most))
     with pytest.raises(semgz.SemgzError, match=r"failed its check.*above the bound of 5"):
         write(tmp_path / "a.semgz", counts(20_000), prd=5)
     assert not names(tmp_path)

@@ -44,10 +44,11 @@ def test_only_the_chunks_asked_for_are_read(long_archive):
         opening = file.bytes_read
         archive.read(None, 200_000, 200_010)
         one_chunk = file.bytes_read - opening
-        archive.read(None, 200_010, 200_020)
+        for start in range(200_010, 201_000, 10):  # The first decoded only its own samples, and the next decodes all.
+            archive.read(None, start, start + 10)
     assert opening < 8192
     assert 0 < one_chunk < 1.1 * path.stat().st_size * 65_536 / len(samples)
-    assert file.bytes_read == opening + one_chunk
+    assert file.bytes_read == opening + 2 * one_chunk
 
 
 @posix_only

@@ -1,10 +1,10 @@
-/* The step that spec/codec-shaped.md adds: touches correct single coefficients, and then a level for each frame and a
+/* The step that spec/codec-shaped.md adds: touches correct single coefficients, and then a depth for each frame and a
  * tilt for each bin scale them all. */
 #include "real.h"
 
 #include "transform.h"
 
-enum { MAX_LEVEL = 1023, MAX_TOUCH = 1 << 15 };
+enum { MAX_DEPTH = 1023, MAX_TOUCH = 1 << 15 };
 
 #define GAIN_STEP 0.9785720620877001
 
@@ -26,35 +26,35 @@ static bool apply_touches(sgz_bytes *in, const sgz_spectra *spectra) {
     return sgz_require(in->job, !in->size, "the fields do not fill the bitstream");
 }
 
-static void change_levels(sgz_list *changes, int64_t *levels, size_t channels) {
+static void change_depths(sgz_list *changes, int64_t *depths, size_t channels) {
     int64_t change = 0;
     for (size_t c = 0; c < channels; c++) {
-        change += sgz_next(changes, -levels[c] - change, MAX_LEVEL - levels[c] - change);
-        levels[c] += change;
+        change += sgz_next(changes, -depths[c] - change, MAX_DEPTH - depths[c] - change);
+        depths[c] += change;
     }
 }
 
 bool sgz_apply_shaping(sgz_bytes *in, const sgz_spectra *spectra) {
     sgz_job *job = in->job;
     sgz_list tilt_changes = sgz_take_list(in, spectra->bins), frame_skips = sgz_take_list(in, spectra->frames);
-    sgz_list level_changes = sgz_take_list(in, frame_skips.count * spectra->channels);
-    int64_t *tilts = SGZ_SCRATCH(job, int64_t, spectra->bins), *levels = SGZ_SCRATCH(job, int64_t, spectra->channels);
+    sgz_list depth_changes = sgz_take_list(in, frame_skips.count * spectra->channels);
+    int64_t *tilts = SGZ_SCRATCH(job, int64_t, spectra->bins), *depths = SGZ_SCRATCH(job, int64_t, spectra->channels);
     if (!apply_touches(in, spectra)) return false;
 
     int64_t tilt = 0;
     for (size_t k = 0; k < spectra->bins; k++)
-        tilts[k] = tilt += tilt_changes.count ? sgz_next(&tilt_changes, -tilt, MAX_LEVEL - tilt) : 0;
-    double gain[MAX_LEVEL + 1] = {1};
-    for (int e = 1; e <= MAX_LEVEL; e++) gain[e] = gain[e - 1] * GAIN_STEP;
+        tilts[k] = tilt += tilt_changes.count ? sgz_next(&tilt_changes, -tilt, MAX_DEPTH - tilt) : 0;
+    double gain[MAX_DEPTH + 1] = {1};
+    for (int e = 1; e <= MAX_DEPTH; e++) gain[e] = gain[e - 1] * GAIN_STEP;
 
     for (size_t t = 0, place = next_place(&frame_skips, 0, spectra->frames); t < spectra->frames; t++) {
         if (t == place) {
-            change_levels(&level_changes, levels, spectra->channels);
+            change_depths(&depth_changes, depths, spectra->channels);
             place = next_place(&frame_skips, t + 1, spectra->frames);
         }
         for (size_t c = 0; c < spectra->channels; c++) {
             double *y = sgz_frame(spectra, c, t);
-            for (size_t k = 0; k < spectra->bins; k++) y[k] *= gain[sgz_max(levels[c] - tilts[k], 0)];
+            for (size_t k = 0; k < spectra->bins; k++) y[k] *= gain[sgz_max(depths[c] - tilts[k], 0)];
         }
     }
     return sgz_ok(job);
