@@ -15,7 +15,8 @@ import tempfile
 import threading
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import Any
+from io import BufferedReader
+from typing import Any, cast
 
 from semgz.base.errors import SemgzError
 from semgz.base.progress import Progress
@@ -24,7 +25,8 @@ from semgz.migration.worker import COMPILING, DONE, Job, Result
 _START = "import sys; sys.path[:] = sys.argv[1:]; from semgz.migration.worker import serve; serve()"
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _TRIES = 3
-_WATCHDOG_MARK = "Timeout ("
+_WATCHDOG_MARK = b"T"
+"""The first byte of `faulthandler`'s "Timeout", and of no reply."""
 _LOG_TAIL_BYTES = 1 << 16
 
 
@@ -55,6 +57,8 @@ class _Process:
             pickle.dump(pickle.dumps(job), requests)  # Twice, so that the thread that reads it imports nothing.
             requests.flush()
             while True:
+                if cast(BufferedReader, replies).peek(1).startswith(_WATCHDOG_MARK):
+                    return Lost("hung", hung=True)
                 word, value = pickle.load(replies)
                 self.ready = True
                 if word == DONE:
@@ -68,8 +72,6 @@ class _Process:
         status = self._child.wait()
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_TAIL_BYTES))
         lines = self._log.read().decode(errors="replace").splitlines()
-        if any(line.startswith(_WATCHDOG_MARK) for line in lines):
-            return Lost("hung", hung=True)
         cause = f"signal {-status}" if status < 0 else lines[-1] if lines else f"status {status}"
         return Lost(f"crashed ({cause})")
 

@@ -52,16 +52,20 @@ def patience(size: int) -> float:
 
 
 class _Watchdog(Watch):
-    """`faulthandler` keeps the time, since its thread runs even while a C library holds the interpreter's lock."""
+    """`faulthandler` keeps the time, since its thread runs even while a C library holds the interpreter's lock.
 
-    def __init__(self, send: Callable[[str, Any], None]) -> None:
+    Its report goes to the parent in place of a reply, because a process that hangs may also fail to end itself.
+    """
+
+    def __init__(self, send: Callable[[str, Any], None], replies: int) -> None:
+        self._replies = replies
         self._send, self._told, self._lock = send, False, threading.Lock()
         self.allow(_PATIENCE_SECONDS)
 
     def allow(self, seconds: float) -> None:
         with self._lock:
             self._seconds, self._since = seconds, time.monotonic()
-            faulthandler.dump_traceback_later(seconds, exit=True)
+            faulthandler.dump_traceback_later(seconds, file=self._replies, exit=True)
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         if stage == COMPILING and not self._told:
@@ -90,7 +94,7 @@ def serve() -> None:
     _compile_in_turns()
     send(READY, None)
     while True:
-        result = pickle.loads(jobs.get()).run(_Watchdog(send))
+        result = pickle.loads(jobs.get()).run(_Watchdog(send, replies.fileno()))
         faulthandler.cancel_dump_traceback_later()
         send(DONE, result)
 
