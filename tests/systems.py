@@ -1,5 +1,6 @@
 """What the system under test lacks, and stand-ins for file systems that it does not have."""
 
+import ctypes
 import errno
 import inspect
 import itertools
@@ -15,6 +16,7 @@ from semgz.base import names
 from semgz_cli.app import app
 
 WINDOWS = sys.platform == "win32"
+WINE = WINDOWS and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
 
 
 def _makes_links():

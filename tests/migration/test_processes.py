@@ -17,6 +17,7 @@ from semgz.migration.processes import Lost
 from semgz.migration.worker import Watch
 from tests.migration import faults
 from tests.migration.trees import codes, note, tree, trial
+from tests.systems import WINE
 
 
 def test_a_script_with_no_main_guard_is_killed_and_resumed(db, packed, back, tmp_path, no_processes):
@@ -85,6 +86,7 @@ def test_a_kernel_compiles_in_one_worker_only(tmp_path, monkeypatch):
     assert sorted(results) == [(42, 0), (42, 1)]
 
 
+@pytest.mark.skipif(WINE, reason="Dask waits for a tick of Windows' coarse clock, which Wine does not have")
 def test_a_dask_cluster_finishes_when_one_of_its_two_workers_is_killed(db, packed, back, tmp_path, no_processes):
     from distributed import LocalCluster
 
