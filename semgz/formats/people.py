@@ -17,6 +17,7 @@ from typing import Any
 
 from semgz.base.errors import MalformedError
 from semgz.entropy.fields import FieldReader
+from semgz.formats.wrappers.labels import recordings_within
 
 _WHO = "(?:patient|subject|participant|person|proband|paciente|sujeto|sujet|athlete)s?"
 _KEYS = {
@@ -41,11 +42,16 @@ _ORDER = (*_KEYS, _PATIENT_NOTES, _INVESTIGATION, _RECORDING_NOTES)
 _EMPTY = re.compile(
     r"[\W_x0]*|n/?a|nan|null|none|unknown|undefined|unspecified|anonym\w*|default(?: subject)?|0001-01-01.*", re.I
 )
+_WRAPPERS = ("gzip", "bzip2", "xz", "zip", "tar", "xlsx", "sheet")
+"""A sheet's skeleton wraps that of its table in the same way."""
+_LONGEST_FORMAT = 80
+"""This bounds how deep a search goes."""
+_MOST_SEARCHED = 16
+"""Of a wrapper's recordings."""
 _TEXT_BYTES = 1 << 16
 """How much of each end of the part is searched as text."""
 _TABLE_ENCODING, _TABLE_TEXT, _TABLE_BYTES = 0, 1, 3
 """The records of a `table` skeleton that come before its rows."""
-_EDF_HEADER = re.compile(rb"(?s).{8}(.{80})(.{80}).{16}[ \d]{8}.{60}[ \d]{4}")
 _C3D_BLOCK, _C3D_MIPS, _C3D_TEXT = 512, 86, 255
 _C3D_SECTION_BYTES, _C3D_VALUE_BYTES = 255 * _C3D_BLOCK, 512
 _MAT_MATRIX = 14
@@ -63,11 +69,35 @@ def personal_fields(
     `first_part` gives the first part of the source's skeleton. Any bytes will do: nothing is raised for wrong ones.
     """
     found = {_field_of(key) for key, value in metadata.items() if _is_filled(str(value))}
-    family, part = re.split(r"[^a-z0-9]", source_format)[0], first_part()
+    part = first_part()
     with suppress(MalformedError, IndexError, struct.error):  # What was found before the fault stays.
-        for field in _SEARCHES.get(family, _in_any_file)(part):
+        for field in _in_source(source_format, metadata, part):
             found.add(field)
     return tuple(field for field in _ORDER if field in found)
+
+
+def _in_source(source_format: str, metadata: Mapping[str, Any], part: bytes) -> Iterator[str | None]:
+    """Search a skeleton in its format's way. That of a wrapper holds its recordings' own, one after another."""
+    outer, _, inner = source_format[:_LONGEST_FORMAT].partition("/")
+    if outer not in _WRAPPERS:
+        yield from _SEARCHES.get(re.split(r"[^a-z0-9]", outer)[0], _in_any_file)(part)
+        return
+    if inner or outer == "sheet":
+        held = [(inner or "text", metadata)]
+    else:
+        held = [(str(own.get("format")), own) for own in recordings_within(metadata).values()]
+    for (its_format, its_metadata), its_part in zip(held[:_MOST_SEARCHED], _first_parts(part), strict=False):
+        yield from _in_source(its_format, its_metadata, its_part)
+
+
+def _first_parts(wrapped: bytes) -> Iterator[bytes]:
+    """Yield the first part of each skeleton that follows a wrapper's plan. A part of size 0 ends each skeleton."""
+    position, is_first = 4 + int.from_bytes(wrapped[:4], "little"), True
+    while position < len(wrapped):
+        size = int.from_bytes(wrapped[position : position + 4], "little")
+        if is_first:
+            yield wrapped[position + 4 : position + 4 + size]
+        position, is_first = position + 4 + size, not size
 
 
 def _field_of(key: str) -> str | None:
@@ -89,8 +119,6 @@ def _kept_bytes(part: bytes) -> bytes:
 def _in_edf(part: bytes) -> Iterator[str]:
     """EDF+ divides the patient and recording fields at spaces. In plain EDF they are free text."""
     kept = _kept_bytes(part)
-    if not _EDF_HEADER.match(kept) and (version := re.search(rb"0 {7}|\xffBIOSEMI", part)):
-        kept = part[version.start() :]  # A compressed file's skeleton opens otherwise.
     patient, recording = (kept[at : at + 80].decode("latin-1").replace("\0", " ").split() for at in (8, 88))
     has_subfields = len(patient) >= 4 and patient[1] in ("F", "M", "X")
     subfields = dict(enumerate(("identifier", "sex", "birth date", "name") if has_subfields else ()))

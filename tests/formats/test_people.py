@@ -1,5 +1,6 @@
 """Which of a person's fields a header has filled in."""
 
+import gzip
 import json
 import subprocess
 import sys
@@ -119,6 +120,13 @@ def test_wfdb(tmp_path, comments, expected):
 def test_text(tmp_path, encoding, header, expected):
     (tmp_path / "a.csv").write_text(f"{header}Time,TA,GM\n{ROWS}", encoding)
     assert fields_in(tmp_path / "a.csv") == expected
+
+
+def test_a_compressed_file_is_searched_as_its_content_is(tmp_path):
+    edf = edfio.Edf([edfio.EdfSignal(counts(100)[:, 0] * 1.0, 100)], patient=edfio.Patient(name="Qzzyxa"))
+    for name, data in {"a.edf.gz": edf.to_bytes(), "a.csv.gz": f"Name,Qzzyxa\nTime,TA,GM\n{ROWS}".encode()}.items():
+        (tmp_path / name).write_bytes(gzip.compress(data))
+        assert fields_in(tmp_path / name) == "name"
 
 
 def test_metadata_and_the_text_of_any_other_format_are_searched():
