@@ -246,11 +246,12 @@ def repair(
         force: Replace a target that exists.
         progress: Called with a stage's name, the work done and the work in all.
     """
+    from semgz.operations.outputs import file_at
     from semgz.operations.repair import repair_archive, repair_folder
 
     path, output, progress = as_path(archive), None if target is None else as_path(target), progress or no_progress
     if not path.is_dir():
-        return repair_archive(path, output, force, progress)
+        return repair_archive(path, None if target is None else file_at(target, path.name), force, progress)
     from semgz.migration.holdings import mend_ledgers, survey
 
     ledgers = mend_ledgers(path) if output is None else []

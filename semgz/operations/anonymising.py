@@ -6,17 +6,19 @@ The copy is a new archive, built from a list of what is allowed. Nothing else of
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from semgz.base.threads import thread_count
 from semgz.container.reader import ArchiveReader, Track
 from semgz.container.schema import Chunk
 from semgz.container.writer import ArchiveWriter
-from semgz.model.channels import Annotation, Array, Channel, Details, sweep
+from semgz.formats.wrappers.labels import Numbering
+from semgz.model.channels import Annotation, Array, Channel, Details, listed, sweep
 from semgz.model.timeline import Timeline
 from semgz.operations.corrections import Corrected
 from semgz.pipeline.chunks import encode_exactly
@@ -42,6 +44,7 @@ _SMALLEST_DATE = 2e4
 _SHORTEST_PAST = 100
 """A date is at least this many times its recording's length. A count of samples or seconds is not."""
 _SURE_DATE = 1e9
+"""Seconds since 1970. So large a value counts as a date even where the stamps are out of order."""
 
 
 @dataclass
@@ -81,15 +84,22 @@ class _Range:
 
 
 def anonymised(
-    reader: ArchiveReader, corrected: Corrected, scratch: Path, threads: int, *, drop_annotations: bool
+    reader: ArchiveReader, corrected: Corrected, scratch: Path, warn: Callable[[str], None], *, drop_annotations: bool
 ) -> ArchiveWriter:
     """Return a writer that holds the samples, their labels, the gaps, the loss figures and the annotations."""
     channels = [Channel(**{name: getattr(channel, name) for name in _ALLOWED}) for channel in corrected.channels]
-    with closing(Forwards(reader, threads)) as decoded:
+    numbered = Numbering(corrected.details.metadata)
+    channels = [replace(channel, name=numbered(channel.name)) for channel in channels]
+    details = _allowed_details(corrected.details, numbered)
+    with closing(Forwards(reader, thread_count(None))) as decoded:
         zeros = _clock_zeros(decoded, channels, set(reader.losses))
+        if guessed := [channels[index] for index in zeros if channels[index].kind != "time"]:
+            warn(f"{listed(guessed)}: taken for a clock that may tell the date, so its values now count from 0")
         for index in zeros:
             channels[index] = replace(channels[index], kind="time", offset=0.0)
-        writer = ArchiveWriter(channels, _allowed_details(corrected.details, drop_annotations), None, scratch)
+        writer = ArchiveWriter(
+            channels, replace(details, annotations=()) if drop_annotations else details, None, scratch
+        )
         writer.anonymised, writer.losses, writer.target = True, corrected.losses, corrected.target
         for track in reader.tracks.values():
             number = writer.add_track(track.channels)
@@ -98,15 +108,16 @@ def anonymised(
     return writer
 
 
-def _allowed_details(details: Details, drop_annotations: bool) -> Details:
+def _allowed_details(details: Details, numbered: Numbering) -> Details:
+    """Return the annotations and the gaps, on a clock that starts at 0."""
     blocks = Timeline(details).blocks
     zero = blocks[0][1] or 0.0
     gaps = [[before, None if start is None else round(start - zero, 9)] for before, start in blocks]
     notes = (
-        Annotation(round(note.onset - zero, 9) if zero else note.onset, note.duration, note.text)
+        Annotation(round(note.onset - zero, 9) if zero else note.onset, note.duration, numbered(note.text))
         for note in details.annotations
     )
-    return Details(() if drop_annotations else tuple(notes), {"blocks": gaps} if len(gaps) > 1 else {})
+    return Details(tuple(notes), {"blocks": gaps} if len(gaps) > 1 else {})
 
 
 def _clock_zeros(decoded: Forwards, channels: list[Channel], lossy: set[int]) -> dict[int, float]:
@@ -137,9 +148,8 @@ def _from_zero(channel: Channel, column: Array, zero: float) -> Array:
     if column.dtype.kind != "f":
         return moved
     # The rounding error of a date's last digits would otherwise tell which date it was.
-    return np.round(moved.astype(np.float64), math.floor(-math.log10(2 * float(np.spacing(origin))))).astype(
-        column.dtype
-    )
+    decimals = math.floor(-math.log10(2 * float(np.spacing(origin))))
+    return np.round(moved.astype(np.float64), decimals).astype(column.dtype)
 
 
 def _has_value(channel: Channel, column: Array) -> Array:

@@ -59,7 +59,9 @@ class Corrections:
             self._used.add(number)
             for index in _suited(before, label) if key is None else find_channels(before, key):
                 channels[index] = _relabelled(channels[index], label, value, is_lossy=index in reader.losses)
-        self.warnings |= dict.fromkeys(_remarks(before, channels))
+        details = reader.details()
+        for remark in _remarks(before, channels, details):
+            self.warn(remark)
         retimed = [index for index in reader.losses if before[index].rate != channels[index].rate]
         losses = reader.losses | {
             i: replace(reader.losses[i], band_prd=math.nan, worst_second=math.nan) for i in retimed
@@ -67,12 +69,15 @@ class Corrections:
         target = reader.target
         if retimed and "local_prd" in target:
             target = {"prd": target["local_prd"]}
-            self.warnings[
+            self.warn(
                 "its seconds and EMG band were judged at the old rate, so it now promises only the plain PRD; "
                 "pack the source again with `rate=` to bound each second"
-            ] = None
+            )
         origin = reader.origin and replace(reader.origin, said=replaced_labels(_as_packed(reader), channels))
-        return Corrected(tuple(channels), settle_details(reader.details(), before, channels), origin, losses, target)
+        return Corrected(tuple(channels), settle_details(details, before, channels), origin, losses, target)
+
+    def warn(self, message: str) -> None:
+        self.warnings[message] = None
 
     def refuse_unused(self) -> None:
         for number, (label, key, _) in enumerate(self.changes):
@@ -120,7 +125,7 @@ def _relabelled(channel: Channel, label: str, value: Any, *, is_lossy: bool) -> 
     return replace(channel, rate_origin="given") if label == "rate" else channel
 
 
-def _remarks(before: Sequence[Channel], after: Sequence[Channel]) -> Iterator[str]:
+def _remarks(before: Sequence[Channel], after: Sequence[Channel], details: Details) -> Iterator[str]:
     pairs = list(zip(before, after, strict=True))
     if relabelled := [new for old, new in pairs if old.unit != new.unit]:
         yield f"{listed(relabelled)}: the new unit is only a label; no value was rescaled"
@@ -129,6 +134,8 @@ def _remarks(before: Sequence[Channel], after: Sequence[Channel]) -> Iterator[st
         yield f"{listed(twins)}: another channel has that name, so both must now be chosen by index"
     if any(old.kind == "time" and old.rate != new.rate for old, new in pairs):
         yield "its time column still holds the source's own stamps, which the new rate does not change"
+    if details.annotations and any(old.rate and old.rate != new.rate for old, new in pairs):
+        yield "its annotations keep their seconds, so at the new rate they fall on other samples"
 
 
 def _as_packed(reader: ArchiveReader) -> list[Channel]:

@@ -15,7 +15,6 @@ from semgz.base.jit import announce_compiling
 from semgz.base.long_paths import real_path
 from semgz.base.names import same_file
 from semgz.base.progress import Progress, no_progress
-from semgz.base.threads import thread_count
 from semgz.container.folder_index import SPARE_INDEX, losses_json, shape_json
 from semgz.container.folder_reader import FolderReader, Item
 from semgz.container.folder_writer import FolderWriter
@@ -25,6 +24,7 @@ from semgz.container.schema import FORMAT_VERSION
 from semgz.container.writer import ArchiveWriter, details_json
 from semgz.operations.anonymising import anonymised
 from semgz.operations.corrections import Corrections
+from semgz.operations.outputs import file_at
 from semgz.reading.labels import Units
 from semgz.reading.summary import Info, describe
 
@@ -70,8 +70,7 @@ def edit(
             f"{path}: could no longer restore its source once anonymised; name a copy with `target=`, "
             "or pass `force=True`"
         )
-    output = real_path(path) if target is None else as_path(target)
-    output, progress = output / path.name if output.is_dir() and target is not None else output, progress or no_progress
+    output, progress = real_path(path) if target is None else file_at(target, path.name), progress or no_progress
     ArchiveReader(path).close()  # A wrong archive is the first thing to say, before anything of the output.
     with atomic_file(output, force or target is None) as file, announce_compiling(progress):
         with closing(ArchiveReader(path)) as reader, _naming(path):  # Windows cannot replace a file that is open.
@@ -141,7 +140,7 @@ def _write_anonymised(
             )
         reader = MemberReader(folder, chosen[0])
     new = corrections.apply(reader)
-    with closing(anonymised(reader, new, scratch, thread_count(None), drop_annotations=drop_annotations)) as writer:
+    with closing(anonymised(reader, new, scratch, corrections.warn, drop_annotations=drop_annotations)) as writer:
         writer.parity = reader.storage.parity
         writer.write(file)
 

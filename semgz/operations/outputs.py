@@ -1,4 +1,4 @@
-"""Where `unpack` writes: the output's files and folders."""
+"""Where `unpack`, `edit` and `repair` write: the output's files and folders."""
 
 from __future__ import annotations
 
@@ -16,9 +16,25 @@ from semgz.container.schema import SUFFIX
 from semgz.model.channels import channel_sets
 
 
+def file_at(target: PathLike, name: str) -> Path:
+    """Return the file that a target means: itself, or `name` in it if it is a folder. Its folder must exist."""
+    path = as_path(target) / name if _is_folder(target) else as_path(target)
+    _require_folder(path)
+    return path
+
+
+def _is_folder(target: PathLike) -> bool:
+    return as_path(target).is_dir() or os.fspath(target).endswith(("/", os.sep))
+
+
+def _require_folder(file: Path) -> None:
+    if not file.parent.is_dir():
+        raise SemgzError(f"{file}: its folder does not exist; create it, or name another output")
+
+
 def names_folder(target: PathLike | None, reader: ArchiveReader | None) -> bool:
     """Say whether a target means a folder. A new name with no extension does, unless the source had none either."""
-    if target is None or as_path(target).is_dir() or os.fspath(target).endswith(("/", os.sep)):
+    if target is None or _is_folder(target):
         return True
     bare_source = reader is not None and reader.origin is not None and not PurePath(reader.origin.files[0].name).suffix
     return not Path(target).suffix and not as_path(target).exists() and not bare_source
@@ -37,7 +53,9 @@ def output_paths(
         if names:
             safe = SafeNames(folder, names, warn)
             return [long_path(folder / safe.place(name)) for name in names], True
-        stem, suffix = archive.name.removesuffix(SUFFIX), ".npy" if len(channel_sets(reader.channels)) == 1 else ".h5"
+        # An anonymised archive goes to someone else, who needs the names, units and rates that .npy would drop.
+        is_bare_matrix = len(channel_sets(reader.channels)) == 1 and not reader.anonymised
+        stem, suffix = archive.name.removesuffix(SUFFIX), ".npy" if is_bare_matrix else ".h5"
         return [long_path(folder / (stem.removesuffix(suffix) + suffix))], False
     assert target is not None
     file = Path(target)
@@ -52,8 +70,7 @@ def prepare_folders(archive: Path, paths: list[Path], *, make: bool) -> None:
     folder = paths[0].parent
     if make:
         folder.mkdir(parents=True, exist_ok=True)
-    elif not folder.is_dir():
-        raise SemgzError(f"{paths[0]}: its folder does not exist; create it, or name another output")
+    _require_folder(paths[0])
     counts, real_folder = Counter(paths), real_path(folder)
     for path in paths:
         if same_file(path, archive) or counts[path] > 1:

@@ -46,8 +46,6 @@ class Repair:
 
 def repair_archive(path: Path, target: Path | None, force: bool, progress: Progress, *, copy: bool = True) -> Repair:
     """Repair one archive, in place or to `target`. A sound one is left alone, and copied there only if `copy`."""
-    if target is not None and target.is_dir():
-        target /= path.name
     if target is not None and same_file(target, path):
         target = None
     if target is not None:
@@ -66,7 +64,8 @@ def repair_archive(path: Path, target: Path | None, force: bool, progress: Progr
                 if target is None:
                     _refuse_altered(path, layout)
                 place = target or real_path(path)  # A link stays one.
-                with atomic_file(_in_folder(place, make=not copy), force or target is None) as output:
+                place.parent.mkdir(parents=True, exist_ok=True)
+                with atomic_file(place, force or target is None) as output:
                     mender.write(output)
                     _prove(output, path)
                     if fingerprints([path]) != before:
@@ -76,7 +75,7 @@ def repair_archive(path: Path, target: Path | None, force: bool, progress: Progr
                     file.close()  # Windows replaces no file that is open.
                 return Repair(path=str(path), repaired=(str(target or path),), damaged_bytes=damage.size)
     if target is not None and copy:
-        with atomic_file(_in_folder(target, make=False), force) as output, path.open("rb") as source:
+        with atomic_file(target, force) as output, path.open("rb") as source:
             shutil.copyfileobj(source, output)
     return Repair(path=str(path))
 
@@ -129,15 +128,6 @@ def _refuse_altered(path: Path, layout: Layout) -> None:
             f"{path}: was changed by another program, and a repair would undo that; "
             "to get the archive as it was packed, name another file with `target=`"
         )
-
-
-def _in_folder(path: Path, *, make: bool) -> Path:
-    """Return `path`, once its folder exists."""
-    if make:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    elif not path.parent.is_dir():
-        raise SemgzError(f"{path}: its folder does not exist; create it, or name another output")
-    return path
 
 
 def _prove(output: BinaryIO, path: Path) -> None:

@@ -54,9 +54,8 @@ class Unpacker:
         rescue = Salvage(reader, self.warn) if self.salvage else None
         skeleton_whole = rescue is None or rescue.skeleton_whole
         restorable = reader.origin is not None and not self.conversion.is_asked and skeleton_whole
-        to_bids = (
-            self.conversion.bids is not None
-        )  # That export makes its own folders, once it knows that it can be done.
+        # A BIDS export makes its own folders, once it knows that it can be done.
+        to_bids = self.conversion.bids is not None
         paths, restores = (
             ([Path(target or "")], False) if to_bids else output_paths(reader, archive, target, restorable, self.warn)
         )

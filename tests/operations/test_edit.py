@@ -1,6 +1,8 @@
 import io
 import shutil
+import zipfile
 import zlib
+from functools import partial
 
 import h5py
 import numpy as np
@@ -163,6 +165,49 @@ def test_anonymised_clocks_count_from_zero_and_gaps_stay(tmp_path):
     expected = np.transpose([ticks / 1000, ticks, *columns[2:]])
     assert np.array_equal(semgz.read(report.archive).read(), expected)
     assert report.gaps == before.gaps == ((1.5, 4.0),)
+
+
+def test_a_channel_that_is_only_taken_for_a_clock_warns(tmp_path):
+    x = np.column_stack([counts(3000)[:, 0], 2**31 + counts(3000, seed=1)[:, 0].astype(int)])
+    semgz.write(tmp_path / "a.semgz", semgz.Recording.from_array(x, 1000))
+    (warning,) = semgz.edit(tmp_path / "a.semgz", anonymise=True, force=True).warnings
+    assert "channel 'ch2': taken for a clock" in warning
+
+
+def test_anonymising_numbers_the_files_in_a_wrapper(patient, tmp_path):
+    edf, inner, outer = tmp_path / "Quillfeather.edf", tmp_path / "inner.zip", tmp_path / "outer.zip"
+    with zipfile.ZipFile(inner, "w") as bundle:
+        bundle.write(edf, "Quillfeather/left.edf")
+        bundle.write(edf, "P0417 [old].edf")
+    with zipfile.ZipFile(outer, "w") as bundle:
+        bundle.write(edf, edf.name)
+        bundle.write(inner, "2019.zip")
+    packed = semgz.pack(outer)
+    assert packed.personal_fields == semgz.info(patient).personal_fields
+    semgz.edit(packed.archive, shared := tmp_path / "shared.semgz", anonymise=True)
+    assert not any(secret in everything(shared) for secret in SECRETS)
+    copy = semgz.read(shared)
+    assert [channel.name for channel in copy.channels[::2]] == [f"EMG 0 [recording {n}]" for n in (1, 2, 3)]
+    assert [note.text for note in copy.annotations] == [f"lift [recording {n}]" for n in (1, 2, 3)]
+
+
+def test_an_anonymised_archive_unpacks_with_its_labels(patient):
+    semgz.edit(patient, anonymise=True, force=True)
+    (converted,) = semgz.unpack(patient)
+    assert [(c.name, c.unit, c.rate) for c in semgz.read(converted).channels][1] == ("EMG 1", "uV", 1000)
+
+
+def test_a_new_rate_warns_that_annotations_stay(patient):
+    assert "annotations keep their seconds" in semgz.edit(patient, rates=2000).warnings[0]
+
+
+@pytest.mark.parametrize("verb", [partial(semgz.edit, units="mV"), semgz.repair], ids=["edit", "repair"])
+def test_a_target_with_a_final_slash_is_a_folder(patient, tmp_path, verb):
+    with pytest.raises(semgz.SemgzError, match="its folder does not exist"):
+        verb(patient, f"{tmp_path}/new/")
+    (tmp_path / "new").mkdir()
+    verb(patient, f"{tmp_path}/new/")
+    assert (tmp_path / "new" / patient.name).is_file()
 
 
 def test_an_anonymised_member_holds_nothing_of_the_others(tmp_path):
