@@ -45,7 +45,7 @@ class Columns:
 
 def plus_columns(workspace: Workspace, device: Element) -> Columns:
     """Read an OTBioLab+ `Device`: adapters, each with its first column and its channels."""
-    bits, model = whole(device, "ad_bits") or 0, text(device, "Name")
+    bits, model = whole(device, "ad_bits") or 0, _model(device, "Name")
     if not 8 < bits <= 32:
         workspace.refuse(f"holds samples of {text(device, 'ad_bits')!r} bits", REMEDY)
     encoding = _ENCODINGS[2 if bits <= 16 else 4]
@@ -63,12 +63,14 @@ def plus_columns(workspace: Workspace, device: Element) -> Columns:
             kind = _kind(f"{text(adapter, 'ID')}, {text(entry, 'ID')}")
             gain = (positive(number(adapter, "Gain")) or 1.0) * (positive(number(entry, "Gain")) or 1.0)
             is_control = _CONTROL.search(f"{text(adapter, 'ID')}, {text(entry, 'ID')}")
-            scale = None if is_control else _plus_scale(model.upper(), text(adapter, "ID"), bits, gain)
+            scale = None if is_control else _plus_scale(model.upper(), _model(adapter, "ID"), bits, gain)
             unscaled |= not is_control and not scale
             unit, step = scale or (None, 1.0)
             channels[column] = replace(blank, name=name, kind=kind, unit=unit, gain=step)
     if unscaled:
         workspace.warn(f"the range of the device {model!r} is not in the file and not known, so it reads as counts")
+    if model.upper() == "DUE":
+        workspace.warn("a Due's range is not in the file; 3.3 V was taken, but some of its maker's scripts take 5 V")
     count = whole(device, "DeviceTotalChannels") or len(channels)
     check_channel_count(workspace, count)
     if not channels or max(channels) >= count:
@@ -76,6 +78,11 @@ def plus_columns(workspace: Workspace, device: Element) -> Columns:
     # Inputs with no adapter are stored all the same.
     unused = {column: replace(blank, name=f"ch{column + 1}", kind="auxiliary") for column in range(count)}
     return Columns(encoding, count, unused | channels)
+
+
+def _model(element: Element, field: str) -> str:
+    """Return a device's or an adapter's model, without what may follow it after a semicolon."""
+    return text(element, field).partition(";")[0].strip()
 
 
 def _plus_scale(model: str, adapter: str, bits: int, gain: float) -> tuple[str, float] | None:

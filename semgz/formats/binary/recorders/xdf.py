@@ -31,6 +31,8 @@ _ENCODINGS = {"float32": Encoding("float", 4), "double64": _DOUBLE} | {
     f"int{8 * width}": Encoding("signed", width) for width in (1, 2, 4, 8)
 }
 _SAME_RATE = 0.01
+_SLIGHT_DRIFT_SECONDS = 0.1
+"""Stamps over a network jitter by about this much."""
 _MAX_MARKER_BYTES = 4096
 
 
@@ -95,12 +97,21 @@ class _Signals:
         starts = [(sample, self.stream.offsets.corrected(stamp)) for sample, stamp in self.stamps.starts]
         return Stretches(self.stream.name, self.stream.rate or 1.0, starts)
 
-    def channels(self, workspace: Workspace, prefix: str) -> list[Channel]:
-        stream, measured = self.stream, self.stamps.measured_rate()
-        if stream.rate and measured and abs(measured / stream.rate - 1) > _SAME_RATE:
+    def check_rate(self, workspace: Workspace, *, is_alone: bool) -> None:
+        """Warn if the stamps belie the declared rate, or drift from it far enough to misplace the other streams."""
+        name, rate, measured = self.stream.name, self.stream.rate, self.stamps.measured_rate()
+        if not (rate and measured):
+            return
+        if abs(measured / rate - 1) > _SAME_RATE:
+            workspace.warn(f"{name!r} declares {rate:g} Hz, which was taken, but its stamps give {measured:g} Hz")
+        elif not is_alone and (drift := abs(self.stamps.drift(rate))) > _SLIGHT_DRIFT_SECONDS:
             workspace.warn(
-                f"{stream.name!r} declares {stream.rate:g} Hz, which was taken, but its stamps give {measured:g} Hz"
+                f"at its declared {rate:g} Hz, {name!r} drifts by {drift:.2g} s from the markers and other streams; "
+                f"its stamps give {measured:g} Hz"
             )
+
+    def channels(self, prefix: str) -> list[Channel]:
+        stream, measured = self.stream, self.stamps.measured_rate()
         shared = Channel(name="", n_samples=0, dtype=self._encoding.dtype, rate=stream.rate)
         if measured and not stream.rate:
             shared = replace(shared, rate=measured, rate_origin="measured")
@@ -175,7 +186,8 @@ def open_xdf(workspace: Workspace, file: Carrier) -> RecordSource:
     for key, each in signals.items():
         late = round(stretches[key].starts[0][1] - origin, 9) if key in stretches else 0.0
         prefix = f"{each.stream.name}: " if len(signals) > 1 else ""
-        channels += (replace(channel, start=late) for channel in each.channels(workspace, prefix))
+        channels += (replace(channel, start=late) for channel in each.channels(prefix))
+        each.check_rate(workspace, is_alone=sum(bool(stream.n_samples) for stream in streams.values()) == 1)
     regular = [each for key, each in stretches.items() if streams[key].rate]
     found = details(workspace, markers.events(origin), metadata, regular, origin)
     return blocks.source("xdf", with_a_signal(channels), found)

@@ -90,3 +90,7 @@ class Stamps:
         if self._steps < _FEWEST_STEPS or self._seconds < _FEWEST_SECONDS:
             return None
         return positive(float(f"{self._steps / self._seconds:.5g}"))
+
+    def drift(self, rate: float) -> float:
+        """Return by how many seconds the samples at `rate` outlast their stamps, leaving out the pauses."""
+        return self._steps / rate - self._seconds

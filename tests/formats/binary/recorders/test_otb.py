@@ -30,11 +30,16 @@ def test_otb_plus(tmp_path):
         ("SESSANTAQUATTRO", 0.5, 24, 0.00014305),
         ("MUOVI", 1, 16, 0.0002861),
         ("DUE+", 1, 16, 0.00024928),
+        ("DUE+;2", 1, 16, 0.00024928),
     ],
 )
 def test_the_device_gives_the_range(tmp_path, device, gain, bits, millivolts):
     taken = take(make(tmp_path, "a.otb+", tar_bytes(otb_plus_members(device, gain, bits))))
     np.testing.assert_allclose(taken.values(1), X[:, 1] * millivolts, rtol=1e-4)
+
+
+def test_a_range_that_is_in_doubt_warns(tmp_path):
+    assert "5 V" in take(make(tmp_path, "a.otb+", tar_bytes(otb_plus_members("DUE", 1)))).warnings[0]
 
 
 def test_an_unknown_device_reads_as_counts(tmp_path):

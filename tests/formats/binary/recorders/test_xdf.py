@@ -38,6 +38,15 @@ def test_stamps_that_belie_the_rate_warn(tmp_path):
     assert taken.warnings == ["'Arm' declares 512 Hz, which was taken, but its stamps give 500 Hz"]
 
 
+@pytest.mark.parametrize("has_markers", [False, True])
+def test_a_slight_drift_warns_where_it_misplaces_markers(tmp_path, has_markers):
+    data = b"XDF:" + xdf_stream(1, "Arm", "EMG", "int16", 1, 10) + xdf_stream(2, "Cues", "Markers", "string", 1, 0)
+    data += xdf_samples(1, np.arange(1500) / 10.05, [x.tobytes() for x in X[:1500, 0]])
+    data += xdf_samples(2, [140], [b"\1\2go"]) * has_markers
+    warnings = take(make(tmp_path, "a.xdf", data)).warnings
+    assert ["'Arm' drifts by 0.75 s" in warning for warning in warnings] == [True] * has_markers
+
+
 def test_a_recording_that_was_cut_off_gives_its_whole_chunks(tmp_path):
     taken = round_trip(make(tmp_path, "a.xdf", xdf_bytes()[:12_000]))
     assert taken.field("n_samples") == [750, 750] and "after the last whole chunk" in taken.warnings[0]
