@@ -94,6 +94,13 @@ class Source(ABC):
         `other` has the same format and channels. The caller compares the samples.
         """
 
+    def for_lossy_archive(self) -> Self:
+        """Return the source to take the skeleton from where samples lose precision, so that its bytes cannot return.
+
+        It may have an older kind of skeleton, which more releases restore. It is closed with this one.
+        """
+        return self
+
     def close(self) -> None:  # noqa: B027 - not every source holds something open
         """Release files."""
 

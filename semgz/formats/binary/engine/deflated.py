@@ -10,12 +10,13 @@ The skeleton is of the kind `deflated` where a level is all that each stream nee
 from __future__ import annotations
 
 import bisect
+import copy
 import enum
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, Self
 
 from semgz.base.errors import MalformedError
 from semgz.base.scratch import scratch_file
@@ -146,14 +147,21 @@ class DeflatedSource(RecordSource):
     def streams(self) -> list[Stream]:
         return self._replayed or self._inflater.streams
 
-    @cached_property
+    @property
     def fidelity(self) -> Literal["bytes", "content"]:  # type: ignore[override]
         return "content" if self._replayed is None else "bytes"
 
-    @cached_property
+    @property
     def skeleton_kind(self) -> str:  # type: ignore[override]
         recipes = {stream.recipe for stream in self.streams}
         return "deflated" if all(recipe == Recipe(recipe.method, recipe.level) for recipe in recipes) else "replayed"
+
+    def for_lossy_archive(self) -> Self:
+        if self.skeleton_kind == "deflated":
+            return self
+        plain = copy.copy(self)
+        plain._replayed = None
+        return plain
 
     def _stream(self, lossy: frozenset[int]) -> Iterator[bytes]:
         file, carrier = self._inflater.file, self._inflater.carrier
@@ -164,12 +172,12 @@ class DeflatedSource(RecordSource):
             else stream
             for stream in self.streams
         ]
-        writer = FieldWriter()
+        writer, has_only_levels = FieldWriter(), self.skeleton_kind == "deflated"
         writer.unsigned(len(streams))
         position = 0
         for stream in streams:
             writer.unsigned(stream.start - position, stream.end - stream.start)
-            if self.skeleton_kind == "deflated":
+            if has_only_levels:
                 writer.unsigned(stream.recipe.method, stream.recipe.level)
             else:
                 stream.recipe.write(writer)
