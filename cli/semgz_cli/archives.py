@@ -89,7 +89,7 @@ def pack(
             continue
         for warning in report.warnings:
             warn(warning)
-        say_json(report) if json else reports.packed(report)
+        say_json(report) if json else reports.packed(report, codec_was_named=codec is not None)
     raise Exit(failed)
 
 

@@ -38,7 +38,7 @@ def _parse_percent(text: str) -> float:
 Rate = Annotated[
     float | None, option("--rate", "HZ", "The sampling rate, where the file gives none or a wrong one.", SOURCE)
 ]
-Bits = Annotated[int | None, option("--bits", "N", "The converter's resolution, which CF counts against.", SOURCE)]
+Bits = Annotated[int | None, option("--bits", "N", "The converter's resolution, which --cf counts against.", SOURCE)]
 Separator = Annotated[
     str | None,
     option("--separator", "TEXT", "What separates a text file's cells: a character, tab or space.", SOURCE),
@@ -60,10 +60,19 @@ Dtype = Annotated[
 Columns = Annotated[int | None, option("--columns", "N", "For a file of bare samples: its channels.", SOURCE)]
 
 LocalPrd = Annotated[
-    float | None, percent("--local-prd", "The largest PRD in the EMG band, in any second of any channel.", LOSS)
+    float | None,
+    percent("--local-prd", "The one to choose: the largest PRD in the EMG band, in any second of any channel.", LOSS),
 ]
-Prd = Annotated[float | None, percent("--prd", "The largest PRD on any channel.", LOSS)]
-Cf = Annotated[float | None, percent("--cf", "The compression factor of the whole archive.", LOSS)]
+Prd = Annotated[
+    float | None,
+    percent("--prd", "The largest PRD of a whole channel: its RMS error, in percent of its standard deviation.", LOSS),
+]
+Cf = Annotated[
+    float | None,
+    percent(
+        "--cf", "The compression factor (CF): by how many percent the archive is smaller than the raw samples.", LOSS
+    ),
+]
 MaxError = Annotated[
     float | None, option("--max-error", "VALUE", "The largest error on any sample, in its channel's unit.", LOSS)
 ]

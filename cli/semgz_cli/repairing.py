@@ -1,5 +1,7 @@
 """`repair`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Annotated
 
@@ -11,8 +13,9 @@ from semgz_cli.terminal import complain, counted, progress_bar, say, say_json, s
 
 
 def repair(
-    archive: Annotated[
-        Path, Argument(metavar="ARCHIVE|FOLDER", help="Packed with --parity, or a folder of such.", readable=False)
+    archives: Annotated[
+        list[Path],
+        Argument(metavar="ARCHIVE|FOLDER", help="Packed with --parity, or a folder of such.", readable=False),
     ],
     output: Annotated[
         str | None,
@@ -22,13 +25,28 @@ def repair(
     json: options.Json = False,
 ) -> None:
     """Undo damage to archives from their parity, giving back the very same bytes."""
-    with progress_bar(archive.name) as progress:
-        result = semgz.repair(archive, output, force=force, progress=progress)
-    for failure in result.failures:
-        complain(failure)
-    if json:
-        say_json({"ok": result.ok, **vars(result)})
-    elif archive.is_dir():
+    if len(archives) > 1 and output is not None:
+        raise semgz.UsageError("-o takes one archive or folder; repair several in place, or one at a time")
+    failed = False
+    for archive in archives:
+        try:
+            with progress_bar(archive.name) as progress:
+                result = semgz.repair(archive, output, force=force, progress=progress)
+        except semgz.SemgzError as error:
+            if len(archives) == 1:
+                raise
+            complain(error)
+            failed = True
+            continue
+        for failure in result.failures:
+            complain(failure)
+        say_json({"ok": result.ok, **vars(result)}) if json else _say_result(archive, result, output)
+        failed |= not result.ok
+    raise Exit(failed)
+
+
+def _say_result(archive: Path, result: semgz.Repair, output: str | None) -> None:
+    if archive.is_dir():
         for path in result.repaired:
             say(f"{path}: repaired")
         failed = f", {counted(len(result.failures), 'failure')}" * (not result.ok)
@@ -37,4 +55,3 @@ def repair(
         say(f"{result.repaired[0]}: repaired {size(result.damaged_bytes)}; it is as it was packed, byte for byte")
     else:
         say(f"{archive}: is sound, so nothing was repaired" + f"; copied to {output}" * (output is not None))
-    raise Exit(not result.ok)

@@ -13,13 +13,26 @@ _FIDELITY = {
     "bytes": "restores byte for byte",
     "content": "restores with the same content (every file, variable and value in it), not the same bytes",
     "samples": "holds its samples exactly",
-    "bounded": "is lossy: it restores exactly but for the samples of the lossy channels",
+    "bounded": "lossy: only the samples of the lossy channels differ",
 }
 _LOSSES = {
     "PRD (%)": "prd",
     "in band (%)": "band_prd",
     "worst second (%)": "worst_second",
     "largest error": "max_error",
+}
+_MEASURES = {
+    "PRD": "prd",
+    "with mean": "prd_with_mean",
+    "in band": "band_prd",
+    "worst second": "worst_second",
+    "SNR (dB)": "snr_db",
+    "largest error": "max_error",
+    "envelope": "envelope_change",
+    "mean freq.": "mean_frequency_change",
+    "median freq.": "median_frequency_change",
+    "variance": "variance_change",
+    "skewness": "skewness_change",
 }
 _MOST_LISTED = 8
 _TARGETS = {
@@ -30,7 +43,7 @@ _TARGETS = {
 }
 
 
-def packed(report: semgz.Info) -> None:
+def packed(report: semgz.Info, *, codec_was_named: bool) -> None:
     ratio = (report.source_bytes or 0) / report.archive_bytes
     change = f"{ratio:.1f} times smaller" if ratio >= 1.05 else "no smaller"
     sizes = f"{size(report.source_bytes or 0)} -> {size(report.archive_bytes)}"
@@ -40,12 +53,12 @@ def packed(report: semgz.Info) -> None:
     elif len(report.source_files) > 1:
         say(f"  holds {_some([file['name'] for file in report.source_files])}")
     if report.fidelity == "bounded":
-        lossy = counted(len(report.lossy_members), "recording") if report.members else ", ".join(report.lossy_channels)
+        lossy = counted(len(report.lossy_members), "recording") if report.members else _some(report.lossy_channels)
         say(f"  lossy: {lossy}")
         if exact := [channel.name for channel in report.channels if not channel.lossy]:
-            say(f"  exact: {', '.join(exact)}")
+            say(f"  exact: {_some(exact)}")
         say(f"  {_worst(report)}; CF {report.cf:.1f}%")
-    if report.residual_bytes:
+    if report.residual_bytes and codec_was_named:
         say(f"  residual layer: {size(report.residual_bytes)}, where the codec alone could not meet the bound")
 
 
@@ -153,21 +166,24 @@ def _side_info(found: semgz.Info) -> None:
                 say(f"  {label}: {' '.join(map(str, value)) if isinstance(value, list) else value}")
 
 
+def _say_measures(measures: Sequence[semgz.Measures]) -> None:
+    rows = (
+        [
+            each.name,
+            *(figure(getattr(each, name), ".3f" if name.endswith("_change") else ".4g") for name in _MEASURES.values()),
+        ]
+        for each in measures
+        if each.max_error
+    )
+    say_table(["channel", *_MEASURES], rows)
+    say("The four PRDs, and the changes from envelope to skewness, are in percent.")
+    if exact := [each.name for each in measures if not each.max_error]:
+        say(f"exact: {_some(exact)}")
+
+
 def verified(verdict: semgz.Verdict, against: Path | None) -> None:
     if any(measures.max_error for measures in verdict.measures):
-        heads = ["channel", "PRD", "PRD with mean", "SNR (dB)", "largest error"]
-        heads += ["envelope", "mean freq.", "median freq.", "variance", "skewness"]
-        rows = (
-            [m.name, *map(figure, (m.prd, m.prd_with_mean, m.snr_db, m.max_error))]
-            + [
-                figure(change, ".3f")
-                for change in (m.envelope_change, m.mean_frequency_change, m.median_frequency_change)
-            ]
-            + [figure(change, ".3f") for change in (m.variance_change, m.skewness_change)]
-            for m in verdict.measures
-        )
-        say_table(heads, rows)
-        say("PRDs, and the changes from envelope to skewness, are in percent.")
+        _say_measures(verdict.measures)
     for issue in verdict.issues:
         say(f"{with_flags(issue.message)} [{issue.code}]")
     files = f" ({counted(verdict.files, 'file')})" if verdict.files != 1 or Path(verdict.path).is_dir() else ""

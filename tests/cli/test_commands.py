@@ -55,7 +55,9 @@ def test_lossy_packing_lists_what_lost_precision():
     packed = semgz("pack", "trial.csv", "--prd", 8, "--exact", "triceps").stdout
     assert ": biceps\n  exact: time, triceps, button" in packed
     assert "asked for a PRD of at most 8%" in semgz("info", "trial.csv.semgz").stdout
-    assert "median freq." in semgz("verify", "trial.csv.semgz", "--against", "trial.csv").stdout
+    heads, row, _, exact, _ = semgz("verify", "trial.csv.semgz", "--against", "trial.csv").stdout.splitlines()
+    assert all(head in heads for head in ("in band", "worst second", "median freq."))
+    assert row.startswith("biceps") and exact == "exact: time, triceps, button"
 
 
 def test_json_is_all_that_goes_to_stdout():

@@ -162,3 +162,8 @@ def test_a_compression_factor_counts_the_parity(tmp_path):
 
 def test_opening_an_archive_with_parity_loads_no_numba(bad):
     assert run_python("import semgz, sys; semgz.info(sys.argv[1]); print('numba' in sys.modules)", bad) == "False\n"
+
+
+def test_the_command_takes_several_archives_and_goes_on_past_a_failure(good, bad):
+    result = CliRunner().invoke(app, ["repair", str(bad.with_name("absent.semgz")), str(bad)])
+    assert result.exit_code == 1 and "absent.semgz" in result.stderr and bad.read_bytes() == good
