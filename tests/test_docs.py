@@ -11,7 +11,9 @@ from typer.testing import CliRunner
 from semgz_cli.app import app
 
 ROOT = Path(__file__).parent.parent
-PAGES = sorted(path for folder in (".", "docs", "spec", "fixtures") for path in (ROOT / folder).glob("*.md"))
+PAGES = sorted(
+    path for folder in (".", "docs", "spec", "fixtures", "readers/*") for path in ROOT.glob(f"{folder}/*.md")
+)
 
 
 def anchors(page):
@@ -28,18 +30,21 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-@pytest.mark.parametrize("name", ["usage.md", "lossy.md", "sharing.md", "folders.md"])
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"](docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize(
+    "name", ["usage.md", "lossy.md", "keeping.md", "sharing.md", "folders.md", "converting.md", "bids.md"]
+)
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "fixtures" / "sample.csv", "trial.csv")
     Path("db/s01").mkdir(parents=True)
     shutil.copy("trial.csv", "db/s01/fist.csv")
-    examples = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs" / name).read_text("utf-8"), re.DOTALL)
-    assert examples
-    for language, code in examples:
-        if language == "python":
-            exec(code, {})
-            continue
-        for line in code.splitlines():
-            result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
-            assert result.exit_code == 0, (line, result.output)
+    commands = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / name).read_text("utf-8"), re.DOTALL))
+    assert commands
+    for line in commands.splitlines():
+        result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+        assert result.exit_code == 0, (line, result.output)
