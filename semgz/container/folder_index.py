@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ PLAIN, SQUEEZED, SPARE_INDEX = "bytes", "squeezed", "index"
 DIGEST_BYTES = 32
 ROOT = "."
 _PATH_KINDS = ("folder", "file", "link")
-_USUAL = {field.name: field.default for field in fields(Channel)}
+_USUAL = {field.name: field.default for field in fields(Channel) if field.default is not MISSING}
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,8 +54,8 @@ def shape_json(channels: Sequence[Channel], tracks: Sequence[Sequence[int]], ori
 
 
 def channel_json(channel: Channel) -> dict[str, Any]:
-    described = {name: value for name, value in vars(channel).items() if name != "n_samples" and value != _USUAL[name]}
-    return described | {"dtype": channel.dtype.str}
+    described = {name: value for name, usual in _USUAL.items() if (value := getattr(channel, name)) != usual}
+    return {"name": channel.name, "dtype": channel.dtype.str} | described
 
 
 def channel_from_json(stored: dict[str, Any], length: int) -> Channel:

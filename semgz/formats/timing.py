@@ -35,8 +35,9 @@ _CLOCK = re.compile(rb"(?<![\d:+])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,:](\d{1,9
 
 
 def runs_forwards(times: Array) -> bool:
-    steps = np.diff(times[np.isfinite(times)])
-    return bool((steps > 0).any() and (steps < 0).sum() <= 0.2 * (steps > 0).sum())
+    times = times[np.isfinite(times)]
+    rises, falls = np.count_nonzero(times[1:] > times[:-1]), np.count_nonzero(times[1:] < times[:-1])
+    return bool(rises and falls <= 0.2 * rises)
 
 
 def is_even_ramp(values: Array) -> bool:

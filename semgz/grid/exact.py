@@ -9,10 +9,10 @@ import numpy as np
 
 from semgz.base.limits import CODE_LIMIT
 from semgz.grid import even
-from semgz.grid.lattice import BinaryLattice, IntegerLattice, Lattice, find_lattice, spacing
+from semgz.grid.lattice import WHOLE_NUMBERS, BinaryLattice, IntegerLattice, Lattice, find_lattice, spacing
 from semgz.grid.levels import distinct
 from semgz.grid.mapping import Grid, Line, Mode, cells
-from semgz.grid.patches import Patches, hold_across
+from semgz.grid.patches import Patches, bit_patterns, hold_across
 from semgz.grid.remainders import encode_remainders
 from semgz.model.channels import Array
 
@@ -53,7 +53,7 @@ def exact_grid(values: Array) -> tuple[Array, Grid]:
         bridged = hold_across(values, holes) if holes.any() else values
         if (strays := _sentinels(bridged)) is not None:
             holes, bridged = holes | strays, hold_across(bridged, strays)
-        if values.dtype.kind != "f" and (direct := _direct_if_dense(bridged)):
+        if direct := (_whole_if_dense if values.dtype.kind == "f" else _direct_if_dense)(bridged):
             return direct[0], replace(direct[1], patches=Patches.of(values, holes))
         levels, inverse = _find_levels(bridged)
         best, *others = _options(levels)
@@ -107,6 +107,20 @@ def _direct_if_dense(values: Array) -> tuple[Array, Grid] | None:
     return (codes.astype(np.int32, copy=False), Grid(Mode.DIRECT, lattice)) if dense else None
 
 
+def _whole_if_dense(values: Array) -> tuple[Array, Grid] | None:
+    """Take the quick way for counts that are held as float64, as those in a text file are."""
+    if values.itemsize != 8 or not values[len(values) // 2].is_integer():
+        return None
+    counts = values.astype(np.int32)
+    if (bit_patterns(counts.astype(np.float64)) != bit_patterns(values)).any():  # By bits, for the sake of -0.0.
+        return None
+    if (direct := _direct_if_dense(counts)) is None:
+        return None
+    low = int(counts.min())
+    # -0.0 has an ordinal of its own, which only a line steps over.
+    return direct[0], Grid(Mode.DIRECT if low >= 0 else Mode.CORRECTED, WHOLE_NUMBERS, Line(low))
+
+
 def _find_levels(values: Array) -> tuple[_Levels, Array]:
     if values.dtype.kind == "f":
         by_bits = BinaryLattice(values.dtype.itemsize)
@@ -155,9 +169,7 @@ def _options(levels: _Levels) -> Iterator[_Option]:
     samples, step = levels.counts.sum(), even.find_step(levels.reals, levels.spacings)
     if step is not None:
         steps, lines = even.fit_line(levels.reals, levels.spacings, step)
-        options = [option for line in lines if (option := _on_line(levels, Mode.CORRECTED, line, steps))]
-        if options:
-            best = min(options, key=lambda option: option.side_bits)
+        if best := _on_best_line(levels, lines, steps):
             yield best
             gaps, counts = np.diff(steps), levels.counts[1:]
             crowded = (
@@ -174,20 +186,32 @@ def _options(levels: _Levels) -> Iterator[_Option]:
     yield _split(levels)
 
 
+def _on_best_line(levels: _Levels, lines: list[Line], steps: Array) -> _Option | None:
+    best = None
+    for line in lines:
+        option = _on_line(levels, Mode.CORRECTED, line, steps)
+        if option and (best is None or option.side_bits < best.side_bits):
+            best = option
+        if best and best.grid.corrections is None and not best.grid.line.offset:
+            break  # No line can cost less.
+    return best
+
+
 def _on_line(levels: _Levels, mode: Mode, line: Line, steps: Array) -> _Option | None:
     if not 0 <= steps.min() <= steps.max() <= CODE_LIMIT:
         return None
     misses = np.zeros(len(steps), bool)
+    corrections, bits = levels.ordinals - levels.lattice.snap(line.at(steps)), 48.0 * bool(line.offset)
     if (steps[1:] == steps[:-1]).any():  # Of the levels that share a code, the commonest keeps it.
         order = np.lexsort((-levels.counts, steps))
         misses[order[1:]] = steps[order[1:]] == steps[order[:-1]]
-    corrections = (levels.ordinals - levels.lattice.snap(line.at(steps)))[~misses]
+        corrections, bits = corrections[~misses], bits + _patch_bits(levels, misses)
     if mode == Mode.TABLE:
         corrections = np.diff(corrections, prepend=0)
     if corrections.min() == np.iinfo(np.int64).min:
         return None
     needed = bool(corrections.any())
-    bits = (_list_bits(corrections) if needed else 0) + _patch_bits(levels, misses) + 48 * bool(line.offset)
+    bits += _list_bits(corrections) if needed else 0
     return _Option(Grid(mode, levels.lattice, line, corrections if needed else None), steps, misses, bits)
 
 

@@ -118,6 +118,7 @@ def _decade_table(first: int, each_decades: tuple[int, ...]) -> tuple[Array, Arr
 
 
 Lattice: TypeAlias = IntegerLattice | BinaryLattice | DecimalLattice
+WHOLE_NUMBERS = DecimalLattice(0, (0,))
 
 
 def read_lattice(reader: FieldReader, dtype: np.dtype[Any]) -> Lattice:

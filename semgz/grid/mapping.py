@@ -13,7 +13,7 @@ import numpy as np
 from semgz.base.errors import MalformedError
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.entropy.integers import read_list, write_list
-from semgz.grid.lattice import IntegerLattice, Lattice, read_lattice
+from semgz.grid.lattice import WHOLE_NUMBERS, IntegerLattice, Lattice, read_lattice
 from semgz.grid.levels import distinct
 from semgz.grid.patches import NO_PATCHES, Patches
 from semgz.grid.remainders import decode_remainders
@@ -47,6 +47,7 @@ class Line:
 
 _IDENTITY = Line()
 _MODES = tuple(Mode)
+_LARGEST_COUNT = 1 << 50
 _PLAIN_GRID = re.compile(rb"\x00\x00([\x80-\xff]{0,9}[\x00-\x7f])\x00\x00")
 """The mode and the lattice's kind, its base, then the line's first code and the number of patches."""
 
@@ -80,8 +81,16 @@ class Grid:
         """Whether any value depends on later codes: corrections are listed by the levels of the whole chunk."""
         return self.corrections is not None
 
+    @property
+    def _is_counting(self) -> bool:
+        """Whether each value is just its code plus `line.first`, so that the lattice need not be asked."""
+        is_plain = self.mode == Mode.CORRECTED and self.corrections is None and self.line == Line(self.line.first)
+        return is_plain and self.lattice == WHOLE_NUMBERS and abs(self.line.first) <= _LARGEST_COUNT
+
     def _unpatched(self, codes: Array, dtype: np.dtype[Any]) -> Array:
         lattice = self.lattice
+        if self._is_counting:
+            return (codes + float(self.line.first)).astype(dtype, copy=False)
         if self.mode == Mode.DIRECT:
             return lattice.values(codes.astype(np.int64) + self.line.first).astype(dtype)
         if self.mode == Mode.SPLIT:

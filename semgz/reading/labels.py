@@ -129,6 +129,8 @@ def replaced_labels(own: Sequence[Channel], stored: Sequence[Channel]) -> dict[s
     """Return what the source says of each channel, where the archive says otherwise. See `Origin.said`."""
     said = {}
     for index, (before, after) in enumerate(zip(own, stored, strict=True)):
+        if before.name == after.name and before.unit == after.unit and before.rate in (None, after.rate):
+            continue
         keys = [key for key in ("name", "unit", "rate") if getattr(before, key) != getattr(after, key)]
         # That a rate was given, and took no other's place, shows in the channel's `rate_origin`.
         if labels := {key: getattr(before, key) for key in keys if key != "rate" or before.rate}:

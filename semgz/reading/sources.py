@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -76,8 +77,11 @@ def settle(
 
 def _settled(channel: Channel, rate: float | None, bits: int | None) -> Channel:
     own_rate = float(channel.rate) if channel.rate and 0 < channel.rate < math.inf else None
-    return replace(
-        channel,
+    settled = object.__new__(
+        Channel
+    )  # `replace` takes several times as long, which tells on thousands of short trials.
+    vars(settled).update(
+        vars(channel),
         name=_storable(channel.name),
         unit=_storable(channel.unit or "") or None,
         rate=own_rate or (float(rate) if rate else None),
@@ -85,6 +89,7 @@ def _settled(channel: Channel, rate: float | None, bits: int | None) -> Channel:
         bits=bits or (channel.bits if channel.bits and 0 < channel.bits <= 64 else None),
         kind=kind_by_name(channel),
     )
+    return settled
 
 
 def settle_details(details: Details, given: Sequence[Channel], settled: Sequence[Channel]) -> Details:
@@ -96,5 +101,6 @@ def settle_details(details: Details, given: Sequence[Channel], settled: Sequence
     return replace(details, metadata=details.metadata | {"blocks": blocks})
 
 
+@lru_cache(maxsize=4096)
 def _storable(text: str) -> str:
     return text.replace("\0", " ").encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")

@@ -130,3 +130,14 @@ def test_floats_on_no_grid_keep_their_shape_in_the_codes():
     values[100] = 1e300
     codes, _ = round_trip(values)
     assert np.corrcoef(codes[200:], values[200:])[0, 1] > 0.999999
+
+
+@pytest.mark.parametrize("offset", [0, 40_000, 2**31 - 10, -(2**31) + 10, 2**53 - 5000])
+@pytest.mark.parametrize("odd_one", [None, -0.0, 0.5, np.nan])
+def test_whole_numbers_as_floats_come_back_on_the_converters_steps(offset, odd_one):
+    values = counts(3000)[:, 0].astype(np.float64) + offset
+    if odd_one is not None:
+        values[7] = odd_one
+    codes, size = round_trip(values)
+    if odd_one is None and abs(offset) < 2**30:
+        assert np.array_equal(codes, values - values.min()) and size <= 16

@@ -54,7 +54,8 @@ class Survey:
         self.tally += batch.tally
         reach = np.full(batch.width, batch.rows)
         early = kinds[:, -1] <= scanner.TEXT
-        reach[early] -= (kinds[early, ::-1] > scanner.TEXT).argmax(axis=1)
+        if early.any():
+            reach[early] -= (kinds[early, ::-1] > scanner.TEXT).argmax(axis=1)
         self.lengths = np.where(batch.tally[:, scanner.NOT_FINITE :].any(axis=1), batch.first_row + reach, self.lengths)
         self.spool.append(batch.first_row, batch.values[:-1, : batch.rows])
         if self.first_empty_row is None:

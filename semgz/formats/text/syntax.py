@@ -10,6 +10,8 @@ from functools import cache, cached_property
 from semgz.formats.text.cells.scanner import INFINITE_WORDS, MAX_QUOTED_BYTES, MISSING_WORDS, SPACED_COMMA
 from semgz.formats.text.decoding import WESTERN
 
+NUMERIC_BYTES = b"0123456789+-.eE,; \t\r\n"
+"""All that plain rows are made of. Deleting these is a far quicker search for words than any pattern."""
 UNSIGNED = r"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _GROUPED = r"[1-9]\d{0,2}(?:[.,' ]\d{3})+(?:[.,]\d+)?"
 _NUMBER = re.compile(rf"(?!\(.*\))[\[(' ]*[-+−]?(?:{UNSIGNED}|{_GROUPED})[\])'; ]*", re.ASCII)

@@ -23,7 +23,7 @@ from semgz.formats.text.cells.batch import FEWEST_ROWS, Batch
 from semgz.formats.text.decoding import TextReader
 from semgz.formats.text.headers.dialects import recognise
 from semgz.formats.text.headers.header import Header
-from semgz.formats.text.syntax import Line, Syntax, is_name, read_lines
+from semgz.formats.text.syntax import NUMERIC_BYTES, Line, Syntax, is_name, read_lines
 
 _WINDOW_BYTES = 2 << 20
 _USUAL_CELL_BYTES = 8
@@ -100,7 +100,9 @@ class Walker:
         rest = self.reader.read(4) if len(more) < size else b""
         self._final = len(more) < size and not rest
         self._data, self._at = b"".join([self._data[self._at : -1], more, rest, b"\n"]), 0
-        total = _LAST_TOTAL.search(self._data, max(len(self._data) - _TOTAL_BYTES, 0)) if self._final else None
+        tail = max(len(self._data) - _TOTAL_BYTES, 0)
+        is_wordy = self._final and bool(self._data[tail:].translate(None, NUMERIC_BYTES))
+        total = _LAST_TOTAL.search(self._data, tail) if is_wordy else None
         self._total_at = total.start() if total else -1
 
     def _text_until(self, stop: int) -> Iterator[bytes]:

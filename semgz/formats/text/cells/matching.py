@@ -43,7 +43,7 @@ class Matcher:
         known = [self._known[first + column] for column in range(batch.width)] + [self._known[_TAIL]]
         usual = np.array([styles[0] if styles else LITERAL for styles in known], np.uint16)
         guessed = [column for column, styles in enumerate(known) if not styles]
-        usual[guessed] = [self._guess(batch, column) for column in guessed]
+        usual[guessed] = self._guesses(batch, guessed)
         chosen = self._prove(batch, 0, usual.repeat(batch.rows).reshape(-1, batch.rows))
         complete = np.asarray(chosen.all(axis=1))
         for column in guessed:
@@ -97,12 +97,16 @@ class Matcher:
             numbers = {word: self.table.number(Style(word)) for word, count in common if count > 1}
             chosen[rows] = [numbers.get(word, LITERAL) for word in words]
 
-    def _guess(self, batch: Cells, column: int) -> int:
-        """Return the style that one cell suggests. In most tables it prints the whole column, which spares learning."""
-        cell = batch.cell(batch.rows // 2, column)
-        if not math.isfinite(batch.values[column, batch.rows // 2]):
-            return self.table.number(Style(cell))
-        return self.table.number(rules.guess(cell.translate(_ONE_DIGIT), column > 0, self._mark))
+    def _guesses(self, batch: Cells, columns: list[int]) -> list[int]:
+        """Return the style that one cell suggests for each column. Mostly it prints them all, which spares learning."""
+        edges, values = batch.edges[batch.rows // 2].tolist(), batch.values[:, batch.rows // 2].tolist()
+
+        def guess(column: int) -> Style:
+            cell = batch.data[edges[column] : edges[column + 1]]
+            is_number = math.isfinite(values[column])
+            return rules.guess(cell.translate(_ONE_DIGIT), column > 0, self._mark) if is_number else Style(cell)
+
+        return [self.table.number(guess(column)) for column in columns]
 
     def _with_rule_of(self, usual: Style, prefix: bytes, suffix: bytes) -> int:
         rule = usual.rule or Rule(mark=self._mark[0])

@@ -41,7 +41,7 @@ from semgz.formats.text.cells.styles import (
 from semgz.model.channels import Array
 
 _PIECE_BYTES, _PIECE_CELLS = 1 << 18, 1 << 15
-_NO_LITERALS = np.zeros(0, np.uint8), np.zeros(0, np.int64), np.zeros(0, np.int64)
+NO_LITERALS = np.zeros(0, np.uint8), np.zeros(0, np.int64), np.zeros(0, np.int64)
 _MAX_STYLED_BYTES = 2 * MAX_AFFIX + 1024
 _PLUS, _MINUS, _SPACE = b"+- "
 _NAN, _INFINITY = tuple(b"NaN"), tuple(b"inf")
@@ -56,7 +56,7 @@ class Printer:
         self._scratch = new_limbs(), np.zeros(DIGIT_ROOM, np.uint8)
 
     def pieces(
-        self, values: Array, styles: Array, chosen: Array, literals: tuple[Array, Array, Array] = _NO_LITERALS
+        self, values: Array, styles: Array, chosen: Array, literals: tuple[Array, Array, Array] = NO_LITERALS
     ) -> Iterator[tuple[Array, Array]]:
         """The text of some cells, row by row, and where each ends in it. Both hold until the next piece.
 

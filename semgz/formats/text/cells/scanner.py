@@ -58,7 +58,8 @@ def byte_classes(separator: str) -> Array:
 
 def usual_mark(tally: Array, decimal: str | None) -> bytes:
     """Return the decimal mark for a cell that showed none. `tally` counts each column's kinds of cell."""
-    commas, points = tally[:, [COMMA, COMMA_OR_GROUP]].sum(), tally[:, [POINT, POINT_OR_GROUP]].sum()
+    totals = tally.sum(axis=0).tolist()
+    commas, points = totals[COMMA] + totals[COMMA_OR_GROUP], totals[POINT] + totals[POINT_OR_GROUP]
     return (decimal or ("," if commas > points else ".")).encode()
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, compress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +16,7 @@ from semgz.base.limits import MAX_CHANNELS, MAX_CHUNK_VALUES, MAX_SAMPLES
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.formats.text.cells.batch import Batch
 from semgz.formats.text.cells.digits import DECIMALS
-from semgz.formats.text.cells.printer import Printer
+from semgz.formats.text.cells.printer import NO_LITERALS, Printer
 from semgz.formats.text.cells.styles import LITERAL, MAX_AFFIX, MAX_STYLES, Rule, Style, StyleTable
 from semgz.formats.text.decoding import WIDE_ENCODINGS
 from semgz.model.channels import Array, Samples
@@ -38,17 +39,21 @@ def rows_record(batch: Batch, channels: Sequence[int | None], chosen: Array, sty
     """`channels` has the channel of each column, if any, and `chosen` the number in `styles` of each cell."""
     writer = FieldWriter()
     writer.unsigned(SAMPLES, batch.first_row, batch.rows, len(channels))
-    previous = -1
+    previous, steps = -1, []
     for channel in channels:
-        writer.unsigned(0 if channel is None else channel - previous)
+        steps.append(0 if channel is None else channel - previous)
         previous = previous if channel is None else channel
+    writer.unsigned(*steps)
 
     cells = chosen.ravel()
-    run_starts = np.concatenate([[0], np.flatnonzero(cells[1:] != cells[:-1]) + 1])
-    used = write_styles(writer, cells[run_starts], styles)
-    writer.unsigned(len(run_starts))
-    writer.raw(planes(np.searchsorted(used, cells[run_starts]), 2))
-    writer.raw(planes(np.diff(run_starts, append=len(cells)), 4))
+    run_edges = np.concatenate([[0], (cells[1:] != cells[:-1]).nonzero()[0] + 1, [len(cells)]])
+    run_styles = cells[run_edges[:-1]]
+    used = write_styles(writer, run_styles, styles)
+    writer.unsigned(len(run_styles))
+    writer.raw(planes(used.searchsorted(run_styles), 2))
+    writer.raw(planes(run_edges[1:] - run_edges[:-1], 4))
+    if LITERAL not in run_styles:
+        return writer.getvalue()
 
     columns, rows = np.divmod(np.flatnonzero(cells == LITERAL), batch.rows)
     starts = batch.edges[rows, columns].astype(np.int64)
@@ -91,8 +96,8 @@ def _print_rows(reader: FieldReader, samples: Samples) -> Iterator[bytes]:
     first_row, rows, columns = reader.unsigned(MAX_SAMPLES), reader.unsigned(), reader.unsigned(MAX_CHANNELS + 1)
     if not 0 < rows * columns <= MAX_CHUNK_VALUES:
         raise MalformedError("a batch of rows has no cells, or too many")
-    steps = np.array([reader.unsigned(MAX_CHANNELS) for _ in range(columns)])
-    channels = (np.cumsum(steps) - 1)[steps > 0].tolist()
+    steps = [reader.unsigned(MAX_CHANNELS) for _ in range(columns)]
+    channels = [total - 1 for total in accumulate(filter(None, steps))]
     if channels and channels[-1] >= len(samples.channels):
         raise MalformedError("a column names a channel that does not exist")
     table = read_styles(reader, MAX_STYLES)
@@ -101,21 +106,25 @@ def _print_rows(reader: FieldReader, samples: Samples) -> Iterator[bytes]:
     run_styles, run_lengths = read_planes(reader, runs, 2), read_planes(reader, runs, 4)
     if run_lengths.sum() != rows * columns or run_styles.max() >= len(table.styles):
         raise MalformedError("the runs of styles do not fit their batch")
-    chosen = np.repeat(run_styles.astype(np.uint16), run_lengths).reshape(columns, rows)
-    sizes = read_planes(reader, int(run_lengths[run_styles == LITERAL].sum()), 4)
-    literal_edges = np.concatenate([[0], np.cumsum(sizes)])
-    literals = np.frombuffer(reader.raw(int(literal_edges[-1])), np.uint8).copy()
-    _add_literals(literals, sizes)
-    counts = np.count_nonzero(chosen == LITERAL, axis=1) if len(sizes) else np.zeros(columns, np.int64)
-    next_literal = np.cumsum(counts) - counts
+    chosen = run_styles.astype(np.uint16).repeat(run_lengths).reshape(columns, rows)
+    literals, longest = _read_literals(reader, chosen) if LITERAL in run_styles else (NO_LITERALS, 0)
 
     values = np.full((columns, rows), np.nan)
     found = samples.columns(channels, first_row, first_row + rows) if channels else []
-    for column, series in zip(np.flatnonzero(steps), found, strict=True):
+    for column, series in zip(compress(range(columns), steps), found, strict=True):
         values[column, : len(series)] = series
-    printer = Printer(int(sizes.max(initial=0)))
-    for text, _ in printer.pieces(values, table.array, chosen, (literals, literal_edges, next_literal)):
+    for text, _ in Printer(longest).pieces(values, table.array, chosen, literals):
         yield text.tobytes()
+
+
+def _read_literals(reader: FieldReader, chosen: Array) -> tuple[tuple[Array, Array, Array], int]:
+    """Return a batch's literals as `Printer.pieces` takes them, and the size of the longest."""
+    counts = np.count_nonzero(chosen == LITERAL, axis=1)
+    sizes = read_planes(reader, int(counts.sum()), 4)
+    edges = np.concatenate([[0], np.cumsum(sizes)])
+    literals = np.frombuffer(reader.raw(int(edges[-1])), np.uint8).copy()
+    _add_literals(literals, sizes)
+    return (literals, edges, np.cumsum(counts) - counts), int(sizes.max(initial=0))
 
 
 def write_styles(writer: FieldWriter, chosen: Array, styles: Sequence[Style]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,10 +92,14 @@ class StyleTable:
     def append(self, style: Style) -> None:
         if len(self.styles) == len(self.array):
             self.array = np.concatenate([self.array, np.zeros_like(self.array)])
-        affixes = (bytes([len(affix)]) + affix.ljust(MAX_AFFIX) for affix in (style.prefix, style.suffix))
-        row = bytes([*(style.rule or Rule()), _form(style.rule)]) + b"".join(affixes)
-        self.array[len(self.styles)] = np.frombuffer(row, np.uint8)
+        self.array[len(self.styles)] = _row(style)
         self.styles.append(style)
+
+
+@lru_cache(maxsize=256)
+def _row(style: Style) -> Array:
+    affixes = (bytes([len(affix)]) + affix.ljust(MAX_AFFIX) for affix in (style.prefix, style.suffix))
+    return np.frombuffer(bytes([*(style.rule or Rule()), _form(style.rule)]) + b"".join(affixes), np.uint8)
 
 
 def _form(rule: Rule | None) -> int:

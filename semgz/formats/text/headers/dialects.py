@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import chain, islice
 
 from semgz.formats.text.headers.header import Column, Header
 from semgz.formats.text.headers.statements import rate_of
 from semgz.formats.text.headers.titles import clean_unit
 from semgz.formats.text.sniffing import ENOUGH_ROWS
-from semgz.formats.text.syntax import Line, is_name, is_not_finite, positive_number
+from semgz.formats.text.syntax import NUMERIC_BYTES, Line, is_name, is_not_finite, positive_number
 from semgz.model.channels import Kind
 from semgz.model.units import is_voltage, seconds_in, volts_in
 
@@ -59,10 +60,15 @@ class Dialect:
 
 
 def recognise(data: bytes) -> Dialect:
-    if not data[:_SIGNATURE_BYTES].translate(None, b"0123456789+-.eE,; \t\r\n"):
+    if not data[:_SIGNATURE_BYTES].translate(None, NUMERIC_BYTES):
         return DIALECTS[-1]
     head = data[:_SIGNATURE_BYTES].removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n").replace(b'"', b"")
-    lines = b"\n".join(_WORDY_LINE.findall(head))
+    return _dialect_of(b"\n".join(_WORDY_LINE.findall(head)))
+
+
+@lru_cache(maxsize=16)
+def _dialect_of(lines: bytes) -> Dialect:
+    """Return the dialect that a file's wordy lines show. In a database, they are mostly those of the last file."""
     return next(dialect for dialect in DIALECTS if re.search(dialect.signature, lines, re.MULTILINE | re.IGNORECASE))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from semgz.model.units import is_known_unit, is_voltage, seconds_in
@@ -15,6 +16,8 @@ _SUFFIXED = re.compile(r".+[_ /.-]([^_ /.-]{2,}|s|V)", re.DOTALL)
 _FULL_WIDTH = str.maketrans("（）［］【】", "()[][]")
 _RATE = re.compile(r"(?i) ?(?:[(\[] ?(\d+(?:[.,]\d+)?) ?(k?hz)? ?[)\]]|@ ?(\d+(?:[.,]\d+)?) ?(k?hz))")
 _LONGEST_TITLE = 1024
+_TITLES_REMEMBERED = 512
+"""The files of a database mostly have the same ones."""
 
 
 class TitledRate(NamedTuple):
@@ -25,6 +28,7 @@ class TitledRate(NamedTuple):
     """It has `Hz` or decimals, so it is no serial number."""
 
 
+@lru_cache(_TITLES_REMEMBERED)
 def split_rate(title: str) -> TitledRate | None:
     """Return the rate in `EMG 1 (1926Hz)`, `EMG 1 (2222.222)` or `EMG 1 @ 2 kHz`."""
     found = [*_RATE.finditer(title[:_LONGEST_TITLE].translate(_FULL_WIDTH))][-1:]
@@ -46,11 +50,13 @@ def clean_unit(cell: str) -> str | None:
     return None if _NO_UNIT.fullmatch(unit) else unit
 
 
+@lru_cache(_TITLES_REMEMBERED)
 def is_unit(cell: str) -> bool:
     unit = clean_unit(cell)
     return unit is None or is_known_unit(unit)
 
 
+@lru_cache(_TITLES_REMEMBERED)
 def split_title(title: str) -> tuple[str, str | None]:
     """The name and unit in `EMG1 (mV)`, `EMG1 [mV]`, `EMG1,mV` or `emg1_mV`. Where it is unsure, all is the name."""
     if len(title) > _LONGEST_TITLE:

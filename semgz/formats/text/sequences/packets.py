@@ -42,10 +42,12 @@ def _channels_that_lead_on(rows: Array) -> int | None:
     with np.errstate(all="ignore"):
         along = [np.abs(first[:, count:] - first[:, :-count]).mean() for count in counts]
         count, down = counts[int(np.argmin(along))], np.abs(np.diff(first, axis=0)).mean()
+        if not min(along) < _SMOOTHER * down:
+            return None
         across = np.abs(rows[1:, :count] - rows[:-1, -count:])
         votes = np.sign(np.abs(np.diff(rows[:, :count], axis=0)) - across)
         nearer = votes.sum() > _STANDARD_ERRORS * np.sqrt(np.count_nonzero(votes))
-        smooth = min(along) < _SMOOTHER * down and across[: len(first)].mean() < (min(along) + down) / 2
+        smooth = across[: len(first)].mean() < (min(along) + down) / 2
     return count if nearer and smooth else None
 
 
@@ -55,11 +57,11 @@ def _channels_that_recur(rows: Array) -> int | None:
     No two electrodes are so alike. Chance is judged from the difference between the odd and the even rows.
     """
     with np.errstate(all="ignore"):
-        odd, even = (np.log(np.abs(half - np.median(rows[:8])).mean(axis=0)) for half in (rows[1::2], rows[::2]))
+        distances = np.abs(rows - np.median(rows[:8]))
+        odd, even = np.log(distances[1::2].mean(axis=0)), np.log(distances[::2].mean(axis=0))
         sizes, chance = (odd + even) / 2, np.var(odd - even) / 4
-        for count in _possible_channels(rows.shape[1])[1:]:
-            within = sizes.reshape(-1, count).var(axis=0, ddof=1).mean()
-            if within < 2 * chance and sizes.var() > _PLAINLY_DIFFERENT * chance:
+        for count in _possible_channels(rows.shape[1])[1:] if sizes.var() > _PLAINLY_DIFFERENT * chance else ():
+            if sizes.reshape(-1, count).var(axis=0, ddof=1).mean() < 2 * chance:
                 return count
     return None
 
