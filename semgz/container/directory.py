@@ -17,6 +17,9 @@ DATASETS = ("manifest", *schema.TABLES, *schema.SIDE_STREAMS.values(), "skeleton
 _SUPERBLOCK_START = schema.HDF5_SIGNATURE + b"\2\x08\x08"
 _END_ADDRESS = slice(28, 36)
 """In a version 2 superblock."""
+_MOST_REMEMBERED = 64
+_remembered: dict[bytes, Directory] = {}
+"""By a file's first sector, where HDF5 read nothing else. Asking it again would be most of the cost of an opening."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,23 @@ class NoDirectoryError(Exception):
 
 def read_directory(file: ArchiveFile) -> Directory:
     """Read the directory from the start of the file, which may have been cut short after that."""
-    head = file.read_around_faults(0, _END_ADDRESS.stop)
+    head = file.read_around_faults(0, SECTOR)
     if not head.startswith(_SUPERBLOCK_START):
         raise NoDirectoryError("not-an-archive")
-    declared_size, place = int.from_bytes(head[_END_ADDRESS], "little"), "/"
+    if (directory := _remembered.get(head)) is None:
+        view = _PaddedView(file, head)
+        directory = _ask_hdf5(file, view)
+        if len(_remembered) >= _MOST_REMEMBERED:
+            _remembered.clear()
+        if not view.left_head:
+            _remembered[head] = directory
+    return directory
+
+
+def _ask_hdf5(file: ArchiveFile, view: _PaddedView) -> Directory:
+    declared_size, place = view.declared_size, "/"
     try:
-        with h5py.File(_PaddedView(file, declared_size), "r") as root:
+        with h5py.File(view, "r") as root:
             name = _attribute(root, "format", "S", ())
             if name is None or name != schema.FORMAT_NAME:
                 raise NoDirectoryError("not-an-archive")
@@ -102,17 +116,22 @@ def _extent(file: ArchiveFile, root: h5py.File, name: str, declared_size: int) -
 
 def _attribute(root: h5py.File, name: str, kind: str, shape: tuple[int, ...]) -> Any:
     """Return an attribute, or None if it is absent or of another type: reading a damaged string could hang."""
-    if name not in root.attrs:
+    if not h5py.h5a.exists(root.id, name.encode()):
         return None
-    attribute = root.attrs.get_id(name)
-    return root.attrs[name] if attribute.dtype.kind == kind and attribute.shape == shape else None
+    attribute = h5py.h5a.open(root.id, name.encode())
+    if (dtype := attribute.dtype).kind != kind or attribute.shape != shape:
+        return None
+    attribute.read(value := np.zeros(shape, dtype))
+    return value[()]
 
 
 class _PaddedView(io.RawIOBase):
     """The file with zeros up to its declared size: HDF5 refuses a cut file, but its early chunks can be salvaged."""
 
-    def __init__(self, file: ArchiveFile, declared_size: int) -> None:
-        self._file, self._end = file, min(max(file.size, declared_size), 1 << 62)
+    def __init__(self, file: ArchiveFile, head: bytes) -> None:
+        self.declared_size = int.from_bytes(head[_END_ADDRESS], "little")
+        self.left_head = False
+        self._file, self._head, self._end = file, head, min(max(file.size, self.declared_size), 1 << 62)
         self._position = 0
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
@@ -120,6 +139,9 @@ class _PaddedView(io.RawIOBase):
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        buffer[:] = self._file.read_around_faults(self._position, len(buffer)).ljust(len(buffer), b"\0")
+        data = self._head[self._position : self._position + len(buffer)]
+        if len(data) < len(buffer):
+            self.left_head, data = True, self._file.read_around_faults(self._position, len(buffer))
+        buffer[:] = data.ljust(len(buffer), b"\0")
         self._position += len(buffer)
         return len(buffer)

@@ -5,15 +5,19 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from semgz.base import limits
 from semgz.base.errors import ArchiveError, MalformedError
 from semgz.container.chunk_cache import ChunkCache
 from semgz.container.folder_index import DIGEST_BYTES, PLAIN, ROOT, SPARE_INDEX, SQUEEZED, StoredPath
-from semgz.container.reader import ArchiveReader, typed
+from semgz.container.reader import ArchiveReader, Tables, typed
 from semgz.container.schema import Chunk
 from semgz.entropy.fields import unsqueeze
+from semgz.model.channels import Array
 
 _PARSED_SIZE = 8
 """About how many bytes of memory a byte of JSON takes once it is parsed."""
@@ -40,12 +44,24 @@ class Item:
 
 
 @dataclass
+class _IndexPart:
+    index: dict[str, Any]
+    size: int
+    """In memory."""
+    first_digests: list[int] = field(default_factory=list)
+    """For each entry."""
+    members: dict[str, int] = field(default_factory=dict)
+    """For each file of each recording, the place of its entry."""
+
+
+@dataclass
 class Memory:
     """What has been learnt of one archive, and holds for any reader of it."""
 
     cache: ChunkCache = field(default_factory=ChunkCache)
-    places: dict[str, tuple[int, int]] | None = None
-    """For each file of each recording, the part of the index and the entry in it."""
+    tables: Tables = field(default_factory=dict)
+    path_hashes: dict[int, Array] = field(default_factory=dict)
+    """Of the recordings' files in each part of the index that has been searched. Paths would take far more room."""
 
 
 class FolderReader:
@@ -65,21 +81,28 @@ class FolderReader:
                 yield from items
 
     def index_items(self, number: int) -> list[Item]:
-        """Return the entries in one part of the index."""
-        return self.memory.cache.get(("index", number), lambda: self._parse(number), lambda parsed: parsed[1])[0]
+        """Return the entries in one part of the index, once all are checked."""
+        part = self._parse(number)
+        return [self._item(part, place) for place in range(len(part.first_digests))]
 
     def find(self, member: str) -> Item | None:
-        """Return the recording that has a file at this path."""
-        if self.memory.places is None:
-            self.memory.places = {
-                path.path: (number, place)
-                for number in range(self.archive.part_count)
-                for place, item in enumerate(self.index_items(number))
-                if item.is_recording
-                for path in item.paths
-            }
-        found = self.memory.places.get(member)
-        return self.index_items(found[0])[found[1]] if found else None
+        """Return the recording that has a file at this path. Damage to the index matters only if it is not found."""
+        known, damage = self.memory.path_hashes, None
+        for number in range(self.archive.part_count):
+            if number in known and hash(member) not in known[number]:
+                continue
+            try:
+                part = self.memory.cache.get(("index", number), partial(self._parse, number), lambda part: part.size)
+            except ArchiveError as error:
+                damage = error
+                continue
+            if number not in known:
+                known[number] = np.array([hash(path) for path in part.members], np.int64)
+            if member in part.members:
+                return self._item(part, part.members[member])
+        if damage:
+            raise damage
+        return None
 
     def digests(self, item: Item) -> list[str]:
         """Return the SHA-256 of each of an item's files."""
@@ -141,16 +164,25 @@ class FolderReader:
             storage = self.archive.storage
             raise storage.error(error.code, error.place, problem, storage.salvage_remedy) from error
 
-    def _parse(self, number: int) -> tuple[list[Item], int]:
+    def _parse(self, number: int) -> _IndexPart:
         with self.archive.parsing("skeleton"):
             text = self._index_text(number)
-            index, items, files = json.loads(text), [], 0
-            for facts in index["entries"]:
-                paths = tuple(map(StoredPath.from_json, (facts, *facts.get("with", ()))))
-                self._check(paths, "shape" in facts)
-                items.append(Item(paths, facts, index, files))
-                files += len(paths) * (paths[0].kind == "file")
-            return items, _PARSED_SIZE * len(text)
+            part, files = _IndexPart(json.loads(text), _PARSED_SIZE * len(text)), 0
+            for place, facts in enumerate(typed(part.index["entries"], list)):
+                paths = facts, *facts.get("with", ())
+                part.first_digests.append(files)
+                files += len(paths) * (facts["kind"] == "file")
+                if "shape" in facts:
+                    for stored in paths:
+                        part.members[stored["path"]] = place
+            return part
+
+    def _item(self, part: _IndexPart, place: int) -> Item:
+        with self.archive.parsing("skeleton"):
+            facts = part.index["entries"][place]
+            paths = tuple(map(StoredPath.from_json, (facts, *facts.get("with", ()))))
+            self._check(paths, "shape" in facts)
+            return Item(paths, facts, part.index, part.first_digests[place])
 
     def _check(self, paths: tuple[StoredPath, ...], is_recording: bool) -> None:
         self.archive.check_limit("skeleton", "files", len(paths), limits.MAX_SOURCE_FILES)

@@ -27,13 +27,13 @@ Members: TypeAlias = Sequence[PathLike] | PathLike | None
 
 _ARCHIVES_REMEMBERED = 3
 """A training set, a validation set and a test set."""
-_CHANNEL_BYTES, _FEWEST_COUNTED = 500, 1000
-"""What a member's channels count for in the cache. The floor keeps members of many lengths from crowding it."""
+_CHANNEL_BYTES = 500
+"""What a member's channel counts for in the cache."""
 
 
 def open_reader(source: PathLike | BinaryIO, member: PathLike | None) -> ArchiveReader:
     """Open an archive of one recording, or the recording at the path `member` in a folder archive."""
-    archive = ArchiveReader(source)
+    archive = ArchiveReader(source, known=None if member is None else lambda manifest: _memory(manifest).tables)
     try:
         if member is None and not archive.is_folder:
             return archive
@@ -59,7 +59,7 @@ def find_member(folder: FolderReader, member: PathLike | None) -> Item:
 
 @lru_cache(_ARCHIVES_REMEMBERED)
 def _memory(manifest: bytes) -> Memory:
-    """Let a loop over members parse the index, and decode each shared chunk, only once.
+    """Let a loop over members parse the tables and the index, and decode each shared chunk, only once.
 
     The manifest holds the checksums of all the rest, so an archive that has changed has another.
     """
@@ -82,7 +82,7 @@ class MemberReader(ArchiveReader):
             self.target = (own or archive.target) if self.losses else {}
             self._has_details = "details" in item.facts
             self._places = [item.facts.get("details")] * self._has_details + item.facts.get("parts", [])
-        self.chunk_rows = archive.chunk_rows[self._rows]
+        self.chunk_rows = archive.chunk_rows.take(self._rows)
         self.sides = {index: archive.sides[row] for index, row in enumerate(self._rows) if row in archive.sides}
 
     @cached_property
@@ -159,9 +159,7 @@ class MemberReader(ArchiveReader):
         # Most members are like the one before. Each part of the index has its own row of digests.
         key = "channels", self._item.index["digests"], self._item.facts["shape"], lengths
         self.channels = self._folder.memory.cache.get(
-            key,
-            lambda: tuple(map(channel_from_json, described, lengths)),
-            lambda made: _CHANNEL_BYTES * max(len(made), _FEWEST_COUNTED),
+            key, lambda: tuple(map(channel_from_json, described, lengths)), lambda made: _CHANNEL_BYTES * len(made)
         )
 
 

@@ -6,11 +6,11 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from semgz.entropy.fields import unsqueeze
 from semgz.model.channels import KINDS, RATE_ORIGINS, Annotation, Array, Channel, Details
 
 _Value = TypeVar("_Value")
+Tables: TypeAlias = dict[str, Any]
+"""All that a reader has parsed, by attribute. It refers to no open file."""
 
 
 @dataclass(frozen=True)
@@ -46,22 +48,33 @@ class ArchiveReader:
     decoded: ChunkCache | None = None
     """Where the values of chunks that several recordings share are kept."""
 
-    def __init__(self, source: PathLike | BinaryIO, *, lenient: bool = False) -> None:
+    def __init__(
+        self, source: PathLike | BinaryIO, *, lenient: bool = False, known: Callable[[bytes], Tables] | None = None
+    ) -> None:
+        """`known` returns the place where the tables that go with a manifest are kept between openings."""
         self.storage = storage = Storage(
             long_path(Path(source)) if isinstance(source, str | os.PathLike) else source, lenient=lenient
         )
         try:
-            with self.parsing("manifest"):
-                self._read_manifest()
-            with self.parsing("channels"):
-                self._read_channels()
-            with self.parsing("chunks"):
-                self._read_chunks()
-            with self.parsing("side_info"):
-                self._read_side_info()
+            self.manifest_bytes = self._bytes("manifest", storage.manifest_crc)
+            tables = known(self.manifest_bytes) if known else {}
+            if not tables:
+                self._read_tables()
+                tables.update({name: value for name, value in vars(self).items() if name != "storage"})
+            vars(self).update(tables)
         except BaseException:
             storage.close()
             raise
+
+    def _read_tables(self) -> None:
+        with self.parsing("manifest"):
+            self._read_manifest()
+        with self.parsing("channels"):
+            self._read_channels()
+        with self.parsing("chunks"):
+            self._read_chunks()
+        with self.parsing("side_info"):
+            self._read_side_info()
 
     def close(self) -> None:
         self.storage.close()
@@ -179,8 +192,8 @@ class ArchiveReader:
             raise self.storage.error("limit", f"/{name}", problem, "semgz did not write this archive")
 
     def check_name(self, name: str, place: str) -> None:
-        path = PurePosixPath(name)
-        if path.anchor or not path.parts or ".." in path.parts or "\0" in name:
+        parts = set(name.split("/")) - {"", "."}
+        if name.startswith("/") or not parts or ".." in parts or "\0" in name:
             problem = f"the stored name {name!r} leads out of its folder"
             raise self.storage.error("unsafe", place, problem, "semgz did not write this archive")
 
@@ -196,7 +209,6 @@ class ArchiveReader:
         return np.frombuffer(self._bytes(name), dtype)
 
     def _read_manifest(self) -> None:
-        self.manifest_bytes = self._bytes("manifest", self.storage.manifest_crc)
         manifest = json.loads(self.manifest_bytes)
         self.anonymised = manifest.get("anonymised") is True
         self.writer = typed(manifest["writer"], str)
@@ -224,7 +236,7 @@ class ArchiveReader:
             self.check_name(file.name, "/manifest")
         if (
             not files
-            or len({PurePosixPath(file.name) for file in files}) < len(files)
+            or (len(files) > 1 and len({PurePosixPath(file.name) for file in files}) < len(files))
             or source["fidelity"] not in ("bytes", "content")
         ):
             raise MalformedError("its source's files or fidelity are invalid")

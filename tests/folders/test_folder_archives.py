@@ -2,11 +2,13 @@ import io
 import pickle
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import semgz
+from semgz.container import directory
 from semgz.folders import gathering
 from semgz.pipeline import chunks
 from semgz_cli.app import app
@@ -165,3 +167,30 @@ def test_a_member_opens_in_xarray_and_plots(database, tmp_path):
     with xarray.open_dataset(archive, member="s1/move1.csv", chunks={}) as dataset:
         assert np.array_equal(dataset.signals.values, named["s1/move1.csv"])
     assert semgz.plot(archive, tmp_path / "a.png", member="s1/move1.csv", against=folder).stat().st_size > 10_000
+
+
+def test_a_loop_over_members_asks_hdf5_once_and_still_sees_a_replaced_or_cut_archive(tmp_path, monkeypatch):
+    named, archive, asked, ask = write_trials(tmp_path / "db", 3), tmp_path / "db.semgz", [], directory._ask_hdf5
+    semgz.pack(tmp_path / "db")
+    directory._remembered.clear()
+    monkeypatch.setattr(directory, "_ask_hdf5", lambda *given: asked.append(1) or ask(*given))
+    for name, samples in named.items():
+        assert np.array_equal(semgz.read(archive, member=name).read(), samples)
+    assert len(asked) == 1
+    np.savetxt(tmp_path / "db/s0/move0.csv", named["s0/move1.csv"], "%d", ",")
+    semgz.pack(tmp_path / "db", force=True)
+    assert np.array_equal(semgz.read(archive, member="s0/move0.csv").read(), named["s0/move1.csv"])
+    archive.write_bytes(archive.read_bytes()[:-1])
+    with pytest.raises(semgz.ArchiveError, match="cut short"):
+        semgz.open(archive, member="s0/move0.csv")
+
+
+def test_a_damaged_part_of_the_index_keeps_only_its_own_members_from_opening(tmp_path, monkeypatch):
+    named, archive = write_trials(tmp_path / "db", 8), tmp_path / "db.semgz"
+    monkeypatch.setattr(gathering, "_MOST_WAITING_ENTRIES", 5)
+    semgz.pack(tmp_path / "db")
+    with h5py.File(archive, "r+") as file:
+        file["skeleton"][20] ^= 1
+    assert np.array_equal(semgz.read(archive, member="s1/move3.csv").read(), named["s1/move3.csv"])
+    with pytest.raises(semgz.ArchiveError, match="part 0 of its list of files is damaged"):
+        semgz.open(archive, member="s0/move0.csv")
