@@ -20,7 +20,7 @@ from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.source import RecordSource, opener
 from semgz.formats.binary.recorders.signatures import TDMS_INDEX_SIGNATURE, TDMS_SIGNATURE
-from semgz.formats.binary.recorders.tdms_channels import describe
+from semgz.formats.binary.recorders.tdms_channels import describe, has_pauses
 from semgz.formats.binary.recorders.tdms_metadata import NUMBERS, REMEDY, STRING, Listed, Object, Objects
 
 _HAS_METADATA, _NEW_LIST, _HAS_VALUES, _INTERLEAVED, _BIG_ENDIAN = 2, 4, 8, 32, 64
@@ -85,7 +85,7 @@ class _Values:
             start += pattern.size * records
 
     def _add_short_chunk(self, segment: _Segment, pattern: Pattern, size: int, fixed_widths: bool) -> None:
-        """A last chunk is short because the file was cut, or else because each channel has the same share fewer."""
+        """Add a short last chunk: either the file was cut, or each channel has the same share fewer values."""
         shares = [(owner, *divmod(count * size, pattern.size)) for owner, count in pattern.parts]
         if segment.cut_short:
             singles = [_Stretch(self.blocks.pattern([(owner, 1)]), count) for owner, count in pattern.parts]
@@ -169,7 +169,10 @@ def open_tdms(workspace: Workspace, file: Carrier) -> RecordSource:
             objects.update(metadata, segment.order, new_list=bool(segment.flags & _NEW_LIST))
         if segment.flags & _HAS_VALUES and segment.end > segment.values_start:
             values.read(segment)
-    return values.blocks.source("tdms", *describe(workspace, values.stored, objects.by_path.values()))
+    source = values.blocks.source("tdms", *describe(workspace, values.stored, objects.by_path.values()))
+    if paused := [c for c, each in zip(source.channels, values.stored, strict=True) if has_pauses(each, c)]:
+        workspace.warn(f"{paused[0].name!r} was written in pieces with pauses between; they are joined end to end")
+    return source
 
 
 def _segments(workspace: Workspace, file: Carrier) -> Iterator[_Segment]:

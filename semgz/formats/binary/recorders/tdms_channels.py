@@ -22,6 +22,7 @@ _EPOCH = datetime(1904, 1, 1, tzinfo=UTC)
 _RAW_INPUT = 0xFFFFFFFF
 _TIME = re.compile(r"(?:time|zeit|temps|t)(?:\W.*)?", re.IGNORECASE)
 _MOST_SCALES = _MOST_COEFFICIENTS = 16
+_CLOCK_DRIFT = 0.01
 _NEARLY_LINEAR = 1e-3
 """The share of a converter's range by which a calibration's polynomial may bend and still be read as its line."""
 
@@ -62,8 +63,16 @@ def describe(
     return with_a_signal(channels), Details(metadata=metadata)
 
 
+def has_pauses(stored: Object, channel: Channel) -> bool:
+    """Say whether a waveform's last piece starts later than all its samples would last without a pause."""
+    first, last = stored.properties.get("wf_start_time"), stored.latest_start
+    if not (channel.rate and isinstance(first, tuple) and isinstance(last, tuple) and first[0]):
+        return False
+    return bool(last[0] - first[0] + last[1] - first[1] > channel.n_samples / channel.rate * (1 + _CLOCK_DRIFT))
+
+
 def _time_or(kind: Kind, name: str, unit: str) -> Kind:
-    """A channel of times gives its rate to the others, in files that were not written as waveforms."""
+    """Return `time` for a channel of times, which then gives its rate to the others, and else `kind`."""
     return "time" if _TIME.fullmatch(name.rpartition("/")[2]) and (not unit or seconds_in(unit)) else kind
 
 

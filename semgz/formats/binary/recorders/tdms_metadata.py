@@ -60,6 +60,8 @@ class Object:
     """Empty for the file, or else the group's, or the group's and the channel's."""
     properties: dict[str, Any] = field(default_factory=dict)
     index: Index | None = None
+    latest_start: Any = None
+    """The last `wf_start_time` that was written for it. `properties` has the first."""
 
 
 Listed: TypeAlias = tuple[tuple[Object, Index], ...]
@@ -113,6 +115,7 @@ class Objects:
             if has_values and not each.index:
                 raise MalformedError(f"{'/'.join(each.names)!r} repeats an index that it never had")
             self._listed[each] = has_values
+            each.latest_start = properties.get("wf_start_time", each.latest_start)
             for name, value in properties.items():
                 # A waveform's start may be written again with each piece, and the first piece's is the channel's.
                 if name in each.properties and not name.startswith("wf_start_"):

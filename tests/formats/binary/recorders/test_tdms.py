@@ -78,3 +78,13 @@ def test_a_short_last_chunk_is_shared_unless_the_file_was_cut(tmp_path):
 def test_refusals(tmp_path, data, message):
     with pytest.raises(SourceError, match=message):
         take(make(tmp_path, "a.tdms", data))
+
+
+@pytest.mark.parametrize(("seconds_apart", "warns"), [(0, False), (1, False), (60, True)])
+def test_pieces_with_pauses_between_warn(tmp_path, seconds_apart, warns):
+    def piece(number):
+        timing = {"wf_increment": 0.002, "wf_start_time": (3_600_000_000 + number * seconds_apart, 0)}
+        return tdms_segment([tdms_object("/'g'/'a'", tdms_index(2, 500), timing)], X[:500, 0].astype("<i2").tobytes())
+
+    warnings = take(make(tmp_path, "a.tdms", b"".join(map(piece, range(3))))).warnings
+    assert ["pauses" in warning for warning in warnings] == [True] * warns
