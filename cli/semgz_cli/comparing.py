@@ -63,7 +63,7 @@ def compare(
 
 
 def _reason(trial: semgz.Trial) -> str:
-    """Without the sizes, which differ from codec to codec."""
+    """Return why a codec refused, without the sizes, which differ from codec to codec."""
     return (trial.refusal or "").partition(": the archive takes")[0]
 
 

@@ -70,7 +70,7 @@ def edit(
 
 @contextmanager
 def _naming_our_flag() -> Iterator[None]:
-    """`names=` is `--names` in `pack`, and `--name` here."""
+    """Spell `names=` as --name in usage errors. Elsewhere it is --names."""
     try:
         yield
     except semgz.UsageError as error:

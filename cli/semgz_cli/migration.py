@@ -102,7 +102,7 @@ def migrate(
 
 
 def _warn(result: semgz.Migration) -> None:
-    """A thousand trials with no sampling rate must not bury the one that could not be read."""
+    """Print the warnings, but only a few of each kind, so that a thousand alike do not bury another."""
     alike = defaultdict(list)
     for warning in result.warnings:
         alike[warning.partition(": ")[2]].append(warning)

@@ -25,7 +25,7 @@ _COMPILING = "compiling for this machine, which takes up to half a minute and ha
 
 
 def printable(text: object) -> str:
-    """With control characters spelled out, so that a name cannot move the cursor or start a line."""
+    """Return text with its control characters spelled out, so that it cannot move the cursor or start a line."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
@@ -42,7 +42,7 @@ def complain(message: object) -> None:
 
 
 def ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with each failure that a user can cause ending as one line and a status."""
+    """Wrap a command so that each failure that a user can cause ends as one line and a status."""
 
     @wraps(command)
     def run(**arguments: Any) -> None:

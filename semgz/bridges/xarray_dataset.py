@@ -30,7 +30,7 @@ class _LazySamples(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
 
     def _read(self, key: tuple[Any, Any]) -> Array:
-        """Each of the two is an integer, a rising slice or a sorted array."""
+        """Read some rows and columns. Each is given as an integer, a rising slice or a sorted array."""
         rows, chosen = key[0], self._indices[key[1]]
         channels = np.atleast_1d(chosen).tolist()
         with self._manager.acquire_context() as archive:
@@ -43,7 +43,7 @@ class _LazySamples(BackendArray):
 
 
 def _scattered(archive: ChunkedReadable, channels: list[int], rows: Array) -> Array:
-    """Sorted rows, from only the chunks that hold them."""
+    """Read sorted rows, decoding only the chunks that hold them."""
     values = np.empty((len(rows), len(channels)))
     if values.size:
         cuts = np.unique(np.searchsorted(rows, archive._chunk_starts(channels[0])))
@@ -94,6 +94,6 @@ def _describe(archive: ChunkedReadable, manager: FileManager[Any]) -> Dataset:
 
 
 def _rank(channels: Sequence[Channel]) -> tuple[bool, bool]:
-    """The EMG comes first, so that it has the plain names."""
+    """Return a sort key that puts the EMG first, so that it has the plain names."""
     kinds = {channel.kind for channel in channels}
     return "emg" not in kinds, "signal" not in kinds

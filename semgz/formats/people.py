@@ -117,7 +117,7 @@ def _kept_bytes(part: bytes) -> bytes:
 
 
 def _in_edf(part: bytes) -> Iterator[str]:
-    """EDF+ divides the patient and recording fields at spaces. In plain EDF they are free text."""
+    """Search the patient and recording fields. EDF+ divides them at spaces; in plain EDF they are free text."""
     kept = _kept_bytes(part)
     patient, recording = (kept[at : at + 80].decode("latin-1").replace("\0", " ").split() for at in (8, 88))
     has_subfields = len(patient) >= 4 and patient[1] in ("F", "M", "X")

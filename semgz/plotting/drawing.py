@@ -99,7 +99,7 @@ def set_title(axes: Axes, text: str) -> None:
 
 
 def axis_labels(summaries: Sequence[Summary]) -> tuple[str, str]:
-    """Of time and of frequency."""
+    """Return the labels of the axes of time and of frequency."""
     return ("Time (s)", "Frequency (Hz)") if summaries[0].channel.rate else ("Sample", "Cycles per sample")
 
 

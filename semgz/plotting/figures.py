@@ -37,7 +37,7 @@ def check_plot_path(path: Path, force: bool) -> None:
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """In inches, with a constrained layout."""
+    """Return a figure of a size in inches, with a constrained layout."""
     figures = import_extra("matplotlib.figure", "plot")
     figure: Figure = figures.Figure((width, height), dpi=_DOTS_PER_INCH, facecolor="white", layout="constrained")
     return figure
@@ -52,7 +52,7 @@ def save_figure(figure: Figure, path: Path, force: bool) -> None:
 
 
 def plain_text(text: str, longest: int = 80) -> str:
-    """A user's text as matplotlib must get it to draw it as it is: on one line, and never as a formula."""
+    """Return a user's text so that matplotlib draws it as it is: on one line, and never as a formula."""
     text = "".join(character if character.isprintable() else " " for character in text)
     if len(text) > longest:  # Long names tend to differ at their ends.
         text = f"{text[: longest // 2]}…{text[len(text) - (longest - 1) // 2 :]}"

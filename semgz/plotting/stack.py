@@ -117,7 +117,7 @@ def _in_lane(values: Array, lane: int, reach: float) -> Array:
 
 
 def _error_zoom(summaries: Sequence[Summary]) -> int:
-    """The largest round factor under which every error stays in its lane."""
+    """Return the largest round factor under which every error stays in its lane."""
     spans = [(s.meter.result().max_error, float(np.ptp(s.reference.envelope.limits()))) for s in summaries]
     room = min((span / (2 * error) for error, span in spans if error), default=1)
     return max((step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= room), default=1)

@@ -153,7 +153,7 @@ def _read_channels(
 
 
 def _read_types(cursor: _Cursor, count: int) -> list[Encoding]:
-    """Some versions put more before the types than they declare, so the first place where all are valid counts."""
+    """Read the sample types, from the first place where all are valid: some versions put more before them."""
     pair = struct.Struct(cursor.prefix + "HH")
     size = pair.size * count
     data = cursor.file.read(cursor.position, min(_TYPES_SEARCH_BYTES + size, cursor.file.size - cursor.position))
@@ -165,7 +165,7 @@ def _read_types(cursor: _Cursor, count: int) -> list[Encoding]:
 
 
 def _read_markers(cursor: _Cursor, rate: float | None) -> Details:
-    """A marker's position counts samples of the file's highest rate. One with no text is named by its type."""
+    """Read the markers, whose positions count samples of the highest rate. One with no text is named by its type."""
     if cursor.revision >= _V4:
         count = cursor.take(f"4xi17x{cursor.padding((8, _V4_2_LATE), (8, _V4_4))}x")[0] - 1
         layout, terminator = f"I6x4s{cursor.padding((8, _V4_2_LATE), (8, _V4_4))}xH", 0

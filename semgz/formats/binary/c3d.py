@@ -55,7 +55,7 @@ def _item(items: list[_Item], index: int, default: _Item) -> _Item:
 def _analogs(
     workspace: Workspace, frames: Frames, parameters: Parameters, processor: Processor
 ) -> tuple[list[Channel], list[Lane]]:
-    """A value is (raw - OFFSET) x SCALE x GEN_SCALE, in float files too."""
+    """Return the analog channels and their lanes. A value is (raw - OFFSET) x SCALE x GEN_SCALE, even in floats."""
     if not frames.analog_words:
         return [], []
     n_channels = int(parameters.number("ANALOG:USED", 0, unsigned=True))
@@ -101,7 +101,7 @@ def _analogs(
 
 
 def _is_unsigned(parameters: Parameters) -> bool:
-    """Files older than ANALOG:FORMAT show unsigned samples by a zero in the middle of the 16-bit range."""
+    """Say whether samples are unsigned. Files older than ANALOG:FORMAT show that by a zero in mid-range."""
     declared = _item(parameters.texts("ANALOG:FORMAT"), 0, "").upper()
     if declared:
         return declared.startswith("UNSIGNED")
@@ -129,7 +129,7 @@ def _markers(frames: Frames, parameters: Parameters, processor: Processor) -> li
 
 
 def _events(head: bytes, frames: Frames, parameters: Parameters, processor: Processor) -> tuple[Annotation, ...]:
-    """Those of the header and of the EVENT group, whose times count from frame 1."""
+    """Return the events of the header and of the EVENT group, whose times count from frame 1."""
     count = min(int(processor.unsigned.decode(head[300:302])[0]), _MAX_HEADER_EVENTS)
     times = processor.floats(head[304:376]).tolist()
     events = [(times[index], decode(head[396 + 4 * index : 400 + 4 * index])) for index in range(count)]

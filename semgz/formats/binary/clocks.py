@@ -16,7 +16,7 @@ _MOST_CLOCKS = 1024
 
 
 def with_measured_rates(samples: Samples, warn: Callable[[str], None]) -> list[Channel]:
-    """Times give their rate to the channels of their length, unless other times or declared rates there disagree."""
+    """Return the channels, each with the rate that a time channel of its length shows, unless those disagree."""
     clocks = [index for index, channel in enumerate(samples.channels) if channel.kind == "time"]
     declared: dict[int, set[float]] = {}
     for channel in samples.channels:

@@ -103,7 +103,7 @@ def _read_signals(workspace: Workspace, file: Carrier, head: bytes, width: int) 
 
 
 def _counts_fit(block: bytes, n_signals: int, shift: int, data_size: int, width: int) -> bool:
-    """Whether, `shift` bytes from their place, the sample counts are well formed and explain the file's size."""
+    """Say whether the sample counts, read `shift` bytes off their place, are well formed and fit the file's size."""
     start = _COUNTS_AFTER * n_signals + shift
     fields = [block[at : at + 8] for at in range(start, start + 8 * n_signals, 8)]
     if not all(re.fullmatch(rb"[1-9][0-9]* *", field) for field in fields):
@@ -120,7 +120,7 @@ def _refuse_shifted(workspace: Workspace, shift: int, where: str) -> NoReturn:
 
 
 def _count_records(workspace: Workspace, head: bytes, data_size: int, record_size: int) -> int:
-    """The file's size decides, since a recorder that stops early leaves a wrong count."""
+    """Count the records by the file's size, since a recorder that stops early leaves a wrong count."""
     records, stray = divmod(data_size, record_size)
     declared = decode(head[236:244])
     if _number(declared) not in (records, -1):
@@ -195,7 +195,7 @@ class _Clock:
         self._text_left = MAX_HEADER_BYTES // 4
 
     def read(self, data: bytes, record: int | None) -> None:
-        """`record` is given for the signal whose first list says when the record starts."""
+        """Take in one record of an annotation signal. `record` is given for the signal that holds records' starts."""
         for number, item in enumerate(data.rstrip(b"\0").split(b"\0")):
             match = _ANNOTATION_LIST.match(item)
             onset = _number(match[1].decode()) if match else None
@@ -221,7 +221,7 @@ class _Clock:
 
 
 def _start_time(head: bytes, origin: float) -> str | None:
-    """An impossible date is an unknown one."""
+    """Return the first sample's date and time, or None if that is withheld or impossible."""
     with suppress(ValueError, OverflowError):
         hour, minute, second = (int(head[at : at + 2]) for at in (176, 179, 182))
         if date := _start_date(head):

@@ -61,12 +61,12 @@ def _open_mat(path: Path, options: ReadOptions) -> Source:
 
 
 def _names_to_try(path: Path, dataset: Dataset) -> list[str]:
-    """A pair is often renamed or copied by hand, so the set's namesake comes before the name stored in it."""
+    """Return the names that the data file may have. Pairs are often renamed, so the set's namesake is first."""
     return [namesake(path, dataset.data_file), PureWindowsPath(dataset.data_file).name]
 
 
 def _with_data_file(dataset: Dataset, workspace: Workspace, file: Carrier) -> RecordSource:
-    """The whole `.set` is kept in the skeleton."""
+    """Return the source of a `.set` and its data file. The whole `.set` is kept in the skeleton."""
     names = _names_to_try(workspace.path, dataset)
     try:
         data = workspace.open(file_beside(workspace.path, names, _ROLE))

@@ -20,7 +20,7 @@ _NOT_EMG = re.compile(
 
 
 def decode(data: bytes) -> str:
-    """Text in no declared encoding, without its padding."""
+    """Decode text in no declared encoding, without its padding."""
     data = data.strip(b"\0 ").partition(b"\0")[0]
     try:
         return data.decode().strip()
@@ -29,7 +29,7 @@ def decode(data: bytes) -> str:
 
 
 def label(text: str) -> str:
-    """A name or unit that an archive can hold."""
+    """Return text as a name or unit that an archive can hold."""
     return text.replace("\0", "").strip().encode(errors="replace")[:MAX_NAME_BYTES].decode(errors="ignore")
 
 
@@ -38,7 +38,7 @@ def positive(value: float | None) -> float | None:
 
 
 def declared_kind(*texts: str) -> Kind:
-    """What the first of a channel's descriptions to name a kind of sensor says."""
+    """Return a channel's kind, from the first of its descriptions that names a kind of sensor."""
     for text in texts:
         others, emgs = list(_NOT_EMG.finditer(text)), list(_EMG.finditer(text))
         if others or emgs:
@@ -48,7 +48,7 @@ def declared_kind(*texts: str) -> Kind:
 
 
 def with_a_signal(channels: list[Channel]) -> list[Channel]:
-    """Where `declared_kind` left only auxiliary channels, as in an EEG, they are the signal."""
+    """Return the channels, with the auxiliary ones as signals if there is no other signal, as in an EEG."""
     if any(channel.kind in ("emg", "signal") for channel in channels):
         return channels
     return [replace(channel, kind="signal") if channel.kind == "auxiliary" else channel for channel in channels]

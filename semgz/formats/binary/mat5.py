@@ -123,7 +123,7 @@ class _Parser:
             workspace.warn(f"{end - position:,} bytes after the last variable: kept, but not read")
 
     def element(self, position: int, end: int) -> tuple[_Element, int]:
-        """An element, and where the next starts. One of up to 4 bytes shares its tag's 8."""
+        """Return an element, and where the next starts. One of up to 4 bytes shares its tag's 8."""
         if end - position >= _TAG_BYTES:
             word = self._word(position)
             if 0 < word >> 16 <= 4:
@@ -155,7 +155,7 @@ class _Parser:
         return self._carrier.read(element.start, element.size)
 
     def _add_matrix(self, matrix: _Element, place: Place | None, depth: int) -> None:
-        """A variable brings its own name, so it comes with no `place`."""
+        """Add a matrix, and all inside it, to the tree. A variable brings its own name, so it has no `place`."""
         self._tree.visit(depth)
         if matrix.type != _MATRIX or not matrix.size:
             return

@@ -24,7 +24,7 @@ from semgz.formats.binary.engine.carriers import Carrier, Workspace
 from semgz.formats.binary.engine.encodings import Encoding
 from semgz.formats.binary.engine.rebuild import write_at
 from semgz.formats.binary.engine.source import check_channel_count
-from semgz.formats.binary.engine.stream import PartReader, into_parts, section
+from semgz.formats.binary.engine.stream import PartReader, framed, into_parts, section
 from semgz.formats.contract import Source
 from semgz.model.channels import Array, Channel, Details, Samples, physical
 
@@ -107,8 +107,7 @@ class PiecesSource(Source):
                 source = self._source(number) if piece.open else None
                 yield section(_description(piece, source.skeleton_kind if source else _KEPT))
                 parts = source.skeleton(_lossy_within(piece, lossy)) if source else _blocks(piece.files[0])
-                yield from map(section, filter(None, parts))
-                yield section(b"")
+                yield from framed(parts)
 
     def differences(self, other: Self, lossy: frozenset[int]) -> Iterator[tuple[str, str]]:
         if [piece.spans for piece in self._pieces] != [piece.spans for piece in other._pieces]:
@@ -216,6 +215,5 @@ def _counts(channel: Channel, values: Array) -> Array:
     limits = np.iinfo(channel.dtype)
     with np.errstate(all="ignore"):
         counts = np.rint((values - channel.offset) / channel.gain)
-        return np.where((limits.min <= counts) & (counts <= limits.max), counts, channel.missing or 0).astype(
-            limits.dtype
-        )
+        fits = (limits.min <= counts) & (counts <= limits.max)
+        return np.where(fits, counts, channel.missing or 0).astype(limits.dtype)

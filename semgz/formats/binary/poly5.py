@@ -86,7 +86,7 @@ def _blocks(workspace: Workspace, file: Carrier, header: _Header, start: int) ->
 
 
 def _channel(number: int, signal: tuple[Any, ...], rate: int, length: int) -> Channel:
-    """Raw values from `raw_low` to `raw_high` are `low` to `high` in the unit. Most writers make the two the same."""
+    """Describe a channel, whose raw values from `raw_low` to `raw_high` are `low` to `high` in the unit."""
     name, unit, low, high, raw_low, raw_high = signal
     gain = (high - low) / (raw_high - raw_low) if raw_high != raw_low else 0.0
     gain, offset = (gain, low - gain * raw_low) if positive(abs(gain)) and math.isfinite(low + raw_low) else (1.0, 0.0)

@@ -28,7 +28,7 @@ _WFDB_SIGNAL = rb"\n" + _WFDB_COMMENTS + rb"\S*\.[A-Za-z]\w*[ \t]+(?:8|16|24|32|
 
 
 def recognise(path: Path, head: bytes) -> str | None:
-    """The `module:attribute` that opens a file. Its name counts only where the content leaves a doubt."""
+    """Return the `module:attribute` that opens a file. Its name counts only where the content leaves a doubt."""
     suffix = path.suffix.lower()
     if head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE":
         return "wav:open_wav"
@@ -66,7 +66,7 @@ def is_hdf5(head: bytes) -> bool:
 
 
 def edf_date_offset(head: bytes) -> int | None:
-    """Where the start date and time lie, if near their place."""
+    """Return where the start date and time lie, if near their place."""
     match = _EDF_DATE.match(head, EDF_DATE_AT) or _EDF_DATE.search(head, EDF_DATE_AT - 8, EDF_DATE_AT + 24)
     return match.start() if match else None
 
@@ -101,7 +101,7 @@ def _first_zip_name(head: bytes) -> bytes:
 
 
 def _has_late_hdf5_signature(path: Path) -> bool:
-    """After a user block, whose size is a power of two."""
+    """Say whether HDF5's signature follows a user block, whose size is a power of two."""
     with path.open("rb") as file:
         for power in range(12, path.stat().st_size.bit_length()):
             file.seek(1 << power)

@@ -59,7 +59,7 @@ class _Chunks:
             self._workspace.warn(f"{end - position:,} bytes after the last chunk: kept, but not as samples")
 
     def _data_size(self, start: int, declared: int) -> int:
-        """A recorder that never finished leaves a size of 0, or one past the end."""
+        """Return the samples' size. A recorder that never finished declares 0, or a size past the end."""
         left = self._file.size - start
         if declared == _UNKNOWN_SIZE and b"ds64" in self.found:
             declared = int.from_bytes(self.body(b"ds64")[8:16], "little")
@@ -118,7 +118,7 @@ def open_wav(workspace: Workspace, file: Carrier) -> RecordSource:
 
 
 def _cues(chunks: _Chunks, rate: int) -> tuple[Annotation, ...]:
-    """Each cue point is 24 bytes, from its identifier to its frame."""
+    """Read the cue points. Each is 24 bytes, from its identifier to its frame."""
     texts = {body[:4]: label(decode(body[4:])) for body in chunks.bodies(b"labl")}
     points = chunks.body(b"cue ") if rate else b""
     return tuple(

@@ -17,12 +17,12 @@ EXACT_IN_FLOAT = 1 << 53
 
 
 def is_unscaled(channel: Channel) -> bool:
-    """Whether its raw values are the values in its unit."""
+    """Say whether a channel's raw values are the values in its unit."""
     return channel.gain == 1 and channel.offset == 0 and channel.missing is None
 
 
 def is_wide(channel: Channel) -> bool:
-    """Whether float64 may not hold its values."""
+    """Say whether float64 may not hold a channel's values."""
     return is_unscaled(channel) and channel.dtype.kind in "iu" and channel.dtype.itemsize == 8
 
 
@@ -31,7 +31,7 @@ def beyond_float(raw: Array) -> Array:
 
 
 def common_type(channels: Sequence[Channel]) -> np.dtype[Any]:
-    """The narrowest that holds the values in their units."""
+    """Return the narrowest type that holds the channels' values in their units."""
     types = {channel.dtype if is_unscaled(channel) else np.dtype(np.float64) for channel in channels}
     return np.dtype(np.result_type(*types)).newbyteorder("<")
 

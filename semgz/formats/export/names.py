@@ -14,12 +14,12 @@ def in_ascii(text: str) -> str:
 
 
 def shortened(text: str, width: int) -> str:
-    """Without its middle, since long names tend to differ at their ends."""
+    """Cut text to `width` by dropping its middle, since long names tend to differ at their ends."""
     return text if len(text) <= width else f"{text[: (width - 1) // 2]}~{text[len(text) - width // 2 :]}"
 
 
 def distinct(names: Sequence[str], *, width: int = 1 << 16, reserved: Iterable[str] = ()) -> list[str]:
-    """At most `width` long, with `_2`, `_3` and so on after a name that is taken."""
+    """Return the names at most `width` long, with `_2`, `_3` and so on after one that is taken."""
     wanted = [shortened(name, width) for name in names]
     taken, asked_for, repeats, result = set(reserved), set(wanted), dict[str, int](), []
     for name, first_choice in zip(names, wanted, strict=True):

@@ -36,7 +36,7 @@ class Notes:
 
 
 def timing(details: Details) -> dict[str, object]:
-    """For `Notes.dropped`, what a format with no calendar and no gaps loses."""
+    """Return, for `Notes.dropped`, what a format with no calendar and no gaps loses."""
     timeline = Timeline(details)
     return {"start_time": timeline.start_time, "block_starts": len(timeline.blocks) > 1}
 

@@ -96,7 +96,7 @@ def _title(name: str, unit: str | None) -> str:
 
 
 def _title_row(titles: Sequence[str], separator: str) -> bytes:
-    """Without its line end, which opens the next row."""
+    """Return the row of titles without its line end, which opens the next row."""
     text = io.StringIO()
     # A spreadsheet may split at another sign than ours, which would let `a;=A1` out as a formula.
     quoting: Any = csv.QUOTE_ALL if re.search(r"[,;\t]", "".join(titles)) else csv.QUOTE_MINIMAL
@@ -112,7 +112,7 @@ class _Cells:
         self._styles, self._printer = StyleTable(), Printer()
 
     def print(self, start: int, stop: int, raw: Sequence[Array]) -> Iterator[Array]:
-        """The text of rows `start:stop`, in pieces."""
+        """Yield the text of rows `start:stop`, in pieces."""
         values = np.zeros((len(self._columns), stop - start))
         chosen = np.empty(values.shape, np.uint16)
         literals: list[bytes] = []

@@ -75,7 +75,7 @@ def _chunk(name: bytes, body: bytes) -> bytes:
 
 
 def _opening(head: bytes, size: int, tail_size: int, frames: int) -> bytes:
-    """All that comes before the `size` bytes of samples."""
+    """Return all that comes before the `size` bytes of samples."""
     total = len(b"WAVE") + len(head) + 8 + size + tail_size
     if total <= _LARGEST_RIFF:
         return b"RIFF" + struct.pack("<I", total) + b"WAVE" + head + b"data" + struct.pack("<I", size)

@@ -7,14 +7,14 @@ numbers that depend on them. Both are made anew, so the wrapper stays valid what
 from __future__ import annotations
 
 import enum
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from semgz.base.errors import MalformedError
 from semgz.base.limits import MAX_CHANNELS, MAX_PART_BYTES, MAX_SOURCE_FILES
 from semgz.entropy.fields import FieldReader, FieldWriter
-from semgz.formats.binary.engine.stream import PartReader, section
+from semgz.formats.binary.engine.stream import PartReader
 from semgz.formats.wrappers.recipes import Recipe
 
 MAX_DEPTH = 4
@@ -137,14 +137,8 @@ def _read_fields(reader: FieldReader, most: int) -> list[Field]:
     return fields
 
 
-def framed(parts: Iterable[bytes]) -> Iterator[bytes]:
-    """Yield another skeleton's parts so that their ends can be found again: each with its size, then a size of 0."""
-    yield from map(section, filter(None, parts))
-    yield section(b"")
-
-
 def unframed(reader: PartReader) -> Iterator[bytes]:
-    """Undo `framed`."""
+    """Yield the parts that `stream.framed` wrote."""
     while size := int.from_bytes(reader.read(_PART_SIZE_BYTES), "little"):
         if size > MAX_PART_BYTES:
             raise MalformedError("a part of a wrapped skeleton is too large")

@@ -8,10 +8,10 @@ from functools import cached_property
 from itertools import accumulate, takewhile
 from typing import Any, Literal, Self
 
-from semgz.formats.binary.engine.stream import into_parts, section
+from semgz.formats.binary.engine.stream import framed, into_parts, section
 from semgz.formats.contract import Source
 from semgz.formats.wrappers.extraction import Extraction, Member
-from semgz.formats.wrappers.plan import Content, Field, Plan, Slot, framed
+from semgz.formats.wrappers.plan import Content, Field, Plan, Slot
 from semgz.formats.wrappers.recipes import Recipe, Stretch, find_recipe
 from semgz.formats.wrappers.recordings import Recording
 from semgz.model.channels import Array, Channel, Details

@@ -54,7 +54,7 @@ def open_xz(extraction: Extraction) -> WrappedSource:
 
 
 def _open_streams(extraction: Extraction, format: str, method: Method, lead: re.Pattern[bytes]) -> WrappedSource:
-    """`lead` matches what may come between one stream and the next."""
+    """Open compressed streams that follow one another. `lead` matches what may come between two."""
     file, end = extraction.file, 0
     with _only_file(extraction) as (extracted, write):
         while skipped := lead.match(_ahead(file, end)):

@@ -18,7 +18,7 @@ _MAX_MARKERS = 1 << 18
 
 
 def read_markers(path: Path, rate: float, n_samples: int, warn: Callable[[str], None]) -> Details:
-    """A marker is a type, a description, a position from 1, a size, a channel and, for a new segment, a date."""
+    """Read the markers. Each is a type, a description, a position from 1, a size, a channel and perhaps a date."""
     entries = [entry for key, entry in Settings(path).sections.get("marker infos", {}).items() if key.startswith("mk")]
     annotations, segment_starts, unlisted = [], {0}, len(entries[_MAX_MARKERS:])
     metadata: dict[str, Any] = {}

@@ -63,7 +63,7 @@ def _parse(options: ReadOptions, workspace: Workspace, file: Carrier) -> Source:
 
 
 def _warn_of_namesake(workspace: Workspace, data: Path) -> None:
-    """A header that was copied under another name still names the first recording's data."""
+    """Warn if a header names other data than its namesake, as one does that was copied under a new name."""
     other = data.with_name(namesake(workspace.path, data.name))
     if other.is_file() and not same_file(other, data):
         workspace.warn(f"it names {data.name} as its data, so {other.name} is no part of it and is not packed")

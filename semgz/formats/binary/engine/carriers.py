@@ -55,7 +55,7 @@ class Carrier:
         return crc
 
     def records(self, start: int, count: int, record_size: int, low: int, high: int) -> Array:
-        """Records as rows of bytes, of which at least columns `low:high` are filled."""
+        """Return records as rows of bytes, of which at least columns `low:high` are filled."""
         block = np.empty((count, record_size), np.uint8)
         if record_size - (high - low) < _WORTH_A_SEEK:
             self._fill(start, block.reshape(-1))

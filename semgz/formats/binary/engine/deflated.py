@@ -96,12 +96,12 @@ class Inflater:
         return self.streams[-1]
 
     def place(self, offset: int) -> int:
-        """Where in the carrier a byte of the file lies, if it is outside the streams."""
+        """Return where in the carrier a byte of the file lies, if it is outside the streams."""
         index = bisect.bisect_right(self.streams, offset, key=lambda stream: stream.stored_end)
         return offset + self.streams[index - 1].end - self.streams[index - 1].stored_end if index else offset
 
     def add_field(self, offset: int, width: int, measure: Measure, start: int, end: int) -> None:
-        """`offset` is in the file, and `start:end` in the carrier. Streams before `offset` must have been inflated."""
+        """Note a field at `offset` in the file, after the streams so far, that measures `start:end` of the carrier."""
         index = bisect.bisect_right(self.streams, offset, key=lambda stream: stream.stored_end)
         if index < len(self.streams) and self.streams[index].stored_start < offset + width:
             raise MalformedError(f"a size or offset at byte {offset:,} lies within compressed data")

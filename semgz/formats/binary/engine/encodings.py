@@ -30,7 +30,7 @@ class Encoding:
 
     @staticmethod
     def of(dtype: np.dtype[Any]) -> Encoding | None:
-        """The encoding of a numpy type, if it is a plain real number."""
+        """Return the encoding of a numpy type, if it is a plain real number."""
         number = _NUMBER_OF_KIND.get(dtype.kind)
         if number is None or dtype.itemsize not in _WIDTHS[number]:
             return None
@@ -54,7 +54,7 @@ class Encoding:
         return np.dtype(f"{kind}{4 if self.width == 3 else self.width}")
 
     def read(self, block: Array, offset: int, count: int, stride: int) -> Array:
-        """The `count` samples in each row of a contiguous block of bytes, as one new flat array."""
+        """Return the `count` samples in each row of a contiguous block of bytes, as one new flat array."""
         if self.width == 3:
             low, high = self._halves(block, offset, count, stride)
             return (high.astype(np.int32) << 16 | low).ravel()
@@ -62,7 +62,7 @@ class Encoding:
         return self._flip(words).ravel().view(self.dtype)
 
     def write(self, block: Array, offset: int, count: int, stride: int, values: Array) -> None:
-        """The inverse of `read`."""
+        """Put values into a block of bytes, where `read` finds them."""
         values = np.asarray(values, self.dtype).reshape(-1, count)
         if self.width == 3:
             low, high = self._halves(block, offset, count, stride)
@@ -71,7 +71,7 @@ class Encoding:
             _view(block, self._word, offset, count, stride)[...] = self._flip(values.view(f"u{self.width}"))
 
     def decode(self, data: bytes) -> Array:
-        """Samples that lie end to end."""
+        """Read samples that lie end to end."""
         return self.read(np.frombuffer(data, np.uint8)[None], 0, len(data) // self.width, self.width)
 
     @cached_property
@@ -80,13 +80,13 @@ class Encoding:
         return np.dtype(f"{'>' if self.order == 'big' else '<'}u{self.width}")
 
     def _flip(self, words: Array) -> Array:
-        """Between stored words and plain ones. It is its own inverse."""
+        """Turn stored words into plain ones, or back."""
         if self.order == "dec":
             return cast(Array, words << 16 | words >> 16)
         return words ^ (1 << 8 * self.width - 1) if self.number == "biased" else words
 
     def _halves(self, block: Array, offset: int, count: int, stride: int) -> tuple[Array, Array]:
-        """Views of the low 16 and the high 8 bits of 24-bit samples."""
+        """Return views of the low 16 and the high 8 bits of 24-bit samples."""
         low_type, low_at, high_at = (">u2", 1, 0) if self.order == "big" else ("<u2", 0, 2)
         low = _view(block, np.dtype(low_type), offset + low_at, count, stride)
         return low, _view(block, np.dtype(np.int8), offset + high_at, count, stride)

@@ -105,7 +105,7 @@ class SampleMap:
                 raise MalformedError(f"arrays overlap or run past the end, at byte {gap.end:,}")
 
     def stretches(self) -> Iterator[tuple[Gap, Region | None]]:
-        """All the carriers from front to back: each gap, and the region that follows it."""
+        """Yield each gap and the region that follows it, through all the carriers from front to back."""
         index = 0
         for carrier, size in enumerate(self.sizes):
             position = 0
@@ -115,7 +115,7 @@ class SampleMap:
             yield Gap(carrier, position, size), None
 
     def to_bytes(self) -> bytes:
-        """Offsets and channels are differences from the lane before, which makes them repeat."""
+        """Return the map as it is stored. Offsets and channels are differences from the lane before, so they repeat."""
         writer = FieldWriter()
         writer.unsigned(len(self.sizes), *self.sizes, len(self.regions))
         channel, carrier, position = 0, 0, 0
@@ -175,7 +175,7 @@ class SampleMap:
 
 
 def _with_small_records(region: Region) -> list[Region]:
-    """Records too large to hold at once become a region for each lane of each, which needs lanes with no padding."""
+    """Split records that are too large to hold at once into a region for each lane of each."""
     if region.record_size <= MAX_RECORD_BYTES:
         return [region]
     if any(lane.pad for lane in region.lanes):

@@ -87,13 +87,13 @@ class RecordSource(Source):
         return into_parts(self._stream(lossy))
 
     def _stream(self, lossy: frozenset[int]) -> Iterator[bytes]:
-        """The skeleton, before it is cut into parts."""
+        """Yield the skeleton, before it is cut into parts."""
         yield section(self.sample_map.to_bytes())
         for _, _, block in self._kept():
             yield block
 
     def _kept(self) -> Iterator[tuple[int, Callable[[int], int], bytes]]:
-        """Blocks of all that is not samples, each with its carrier and a map from its bytes to their offsets."""
+        """Yield blocks of all that is not samples, each with its carrier and a map from its bytes to their offsets."""
         for gap, region in self.sample_map.stretches():
             for number, block in enumerate(self.carriers[gap.carrier].blocks(gap.start, gap.end)):
                 yield gap.carrier, (gap.start + number * BLOCK_BYTES).__add__, block
@@ -105,7 +105,7 @@ class RecordSource(Source):
                     yield region.carrier, locate, rows[:, offsets].tobytes()
 
     def differences(self, other: Self, lossy: frozenset[int]) -> Iterator[tuple[str, str]]:
-        """The first byte outside the samples that differs, in each carrier."""
+        """Yield the first byte outside the samples that differs, in each carrier."""
         if len(self.carriers) != len(other.carriers):
             yield self.files[0].name, "the file is stored another way"
             return
@@ -130,7 +130,7 @@ class RecordSource(Source):
 def _record_blocks(
     carrier: Carrier, region: Region, first: int, last: int, low: int, high: int
 ) -> Iterator[tuple[int, Array]]:
-    """Records `first:last` in blocks of bounded size, each with the number of its first. See `Carrier.records`."""
+    """Yield records `first:last` in blocks of bounded size, each with its first's number. See `Carrier.records`."""
     step = max(1, BLOCK_BYTES // region.record_size)
     for record in range(first, last, step):
         start = region.start + record * region.record_size

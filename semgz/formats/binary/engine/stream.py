@@ -15,6 +15,12 @@ def section(data: bytes) -> bytes:
     return len(data).to_bytes(_SIZE_BYTES, "little") + data
 
 
+def framed(parts: Iterable[bytes]) -> Iterator[bytes]:
+    """Yield another skeleton's parts so that their ends can be found again: each with its size, then a size of 0."""
+    yield from map(section, filter(None, parts))
+    yield section(b"")
+
+
 def into_parts(pieces: Iterable[bytes]) -> Iterator[bytes]:
     pending = bytearray()
     for piece in pieces:

@@ -25,7 +25,7 @@ class _Side:
                 self._paths[objects.address(link.target)] = link.path
 
     def plain(self, value: Any) -> Any:
-        """A value in a form that `==` compares exactly: numbers as bytes, and references as paths."""
+        """Return a value in a form that `==` compares exactly: numbers as bytes, and references as paths."""
         if isinstance(value, h5py.Reference):
             if not value:
                 return None
@@ -45,7 +45,7 @@ class _Side:
 def content_differences(
     files: tuple[h5py.File, h5py.File], sampled: set[bytes], expand: Callable[[int], None]
 ) -> Iterator[tuple[str, str]]:
-    """The numbers of the `sampled` datasets are left out. `expand` is told the size of all that is decompressed."""
+    """Yield how two files differ, but for the `sampled` datasets' numbers. `expand` is told of all decompressed."""
     ours, theirs = sides = _Side(files[0]), _Side(files[1])
     for path in ours.links | theirs.links:
         place = path.decode(errors="replace")

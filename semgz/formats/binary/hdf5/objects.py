@@ -54,7 +54,7 @@ def address(item: Any) -> int:
 
 
 def walk(file: h5py.File) -> Iterator[Link]:
-    """Every link, parents first. Only hard links are followed."""
+    """Yield every link, parents first. Only hard links are followed."""
     root = file["/"]
     seen = {address(root): b"/"}
     yield Link((), root)
@@ -104,14 +104,14 @@ def show(path: bytes) -> str:
 
 
 def can_decode(dataset: h5py.Dataset) -> bool:
-    """Without a plugin, and in bounded memory."""
+    """Say whether a dataset decodes without a plugin, and in bounded memory."""
     settings = dataset.id.get_create_plist()
     filters = {settings.get_filter(index)[0] for index in range(settings.get_nfilters())}
     return filters <= _OWN_FILTERS and math.prod(dataset.chunks or ()) * item_size(dataset) <= MAX_PART_BYTES
 
 
 def can_rewrite(dataset: h5py.Dataset) -> bool:
-    """Whether writing all its chunks takes work in step with its size."""
+    """Say whether writing all of a dataset's chunks takes work in step with its size."""
     if not dataset.chunks:
         return bool(dataset.size * item_size(dataset) <= _MAX_COMPACT_BYTES)
     padded = math.prod(-(-size // step) * step for size, step in zip(dataset.shape, dataset.chunks, strict=True))
@@ -123,7 +123,7 @@ def item_size(dataset: h5py.Dataset) -> int:
 
 
 def has_plain_type(dataset: h5py.Dataset) -> bool:
-    """Whether its elements have the same bytes in the file as in numpy."""
+    """Say whether a dataset's elements have the same bytes in the file as in numpy."""
     try:
         dtype = dataset.dtype
         return not dtype.hasobject and not dtype.subdtype and dataset.id.get_type() == h5py.h5t.py_create(dtype, True)

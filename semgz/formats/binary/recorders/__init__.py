@@ -1,1 +1,1 @@
-"""The files that recorders and their programs write themselves. `docs/recorder-formats.md` lists the variants."""
+"""The files that recorders and their programs write themselves. `docs/binary-formats.md` lists the variants."""

@@ -125,7 +125,7 @@ def _markers(members: _Members) -> Iterator[Annotation]:
 
 
 def _named_apart(channels: list[Channel]) -> list[Channel]:
-    """Two grids of one model name their channels alike, so each repeat gets its turn, as in `(2)`."""
+    """Number the repeats of a name, as in `(2)`, since two grids of one model name their channels alike."""
     seen: Counter[str] = Counter()
     named = []
     for index, channel in enumerate(channels):

@@ -162,6 +162,6 @@ def _name(*words: str) -> str:
 
 
 def _kind(words: str) -> Kind:
-    """These are EMG amplifiers, so an input is EMG unless its adapter or sensor says otherwise."""
+    """Return an input's kind: on these amplifiers it is EMG, unless its adapter or sensor says otherwise."""
     is_other = _CONTROL.search(words) or _AUXILIARY.search(words) or declared_kind(words) == "auxiliary"
     return "auxiliary" if is_other else "emg"

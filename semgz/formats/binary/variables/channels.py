@@ -34,7 +34,7 @@ _Value = TypeVar("_Value", float, str)
 
 
 def find_recording(workspace: Workspace, tree: Tree, what: str) -> tuple[list[Region], list[Channel], Details]:
-    """`what` names the kind of file, for the message that it holds no recording."""
+    """Return the regions, channels and details of a tree's arrays. `what` names the kind of file in messages."""
     if export := labchart.read_export(tree):
         return export
     dataset = eeglab.find_dataset(workspace, tree)
@@ -92,7 +92,7 @@ def _with_side_tables_exact(channels: list[Channel]) -> list[Channel]:
 
 
 def _choose(workspace: Workspace, variables: list[Variable]) -> list[Variable]:
-    """The arrays of some length, the largest first if there is not room for all."""
+    """Return the arrays that are long enough to be channels. The largest win if there is not room for all."""
     arrays = [variable for variable in variables if variable.size and not _is_rate(variable)]
     if len(arrays) == 1 and not arrays[0].place:  # An NPY file is its array.
         check_channel_count(workspace, arrays[0].width)
@@ -119,12 +119,12 @@ def _is_rate(variable: Variable) -> bool:
 
 
 def _family(variable: Variable) -> Place:
-    """`trial1`, `trial2` and the items of a cell are of one family."""
+    """Return an array's place without its numbers, which `trial1`, `trial2` and the items of a cell share."""
     return tuple(re.sub(r"\d+", "", str(name)) for name in variable.place)
 
 
 def _scopes(variable: Variable) -> Iterator[Place]:
-    """The array itself, for its attributes, then all that is above it."""
+    """Yield the places that may describe an array: its own, for its attributes, then all above it."""
     return (variable.place[:depth] for depth in range(len(variable.place), -1, -1))
 
 
@@ -219,7 +219,7 @@ class _Describer:
         attributes_only: bool = False,
         shared: bool = False,
     ) -> list[_Value]:
-        """A value for each column. A `shared` one also holds for arrays of the main one's length or make."""
+        """Return a value for each column. A `shared` one also holds for arrays like the main one."""
         for scope in _scopes(variable):
             family = self._columns[scope]
             if variable in family or (shared and self._goes_with_main(variable, scope)):
@@ -254,7 +254,7 @@ class _Describer:
         return rates
 
     def _rate_by_length(self, variable: Variable) -> float | None:
-        """From a list with a rate for each length of array, if they then all last equally long."""
+        """Return an array's rate from a list with one for each length, if the arrays then last equally long."""
         for scope in _scopes(variable):
             for key in conventions.RATE_KEYS:
                 rates, lengths = self._rate_values(scope, key), self._all_lengths[scope]
@@ -270,7 +270,7 @@ class _Describer:
         return None
 
     def _rate_values(self, scope: Place, key: str) -> list[float]:
-        """In Hz, and only one if all are the same."""
+        """Return the rates in Hz that a value gives, as one if all are the same."""
         if not self._tree.fact(scope, key):
             return []
         if (scope, key) not in self._known_rates:
@@ -292,7 +292,7 @@ class _Describer:
         return [1 / seconds / value for value in values if value > 0] if seconds else []
 
     def _find_only_rate(self) -> float | None:
-        """A rate in a struct of settings, such as `header.fs`, if the file has no other."""
+        """Return a rate in a struct of settings, such as `header.fs`, if the file has no other."""
         found = [(scope, key) for key in conventions.RATE_KEYS for scope in self._tree.scopes_with(key)]
         found = [(scope, key) for scope, key in found if key not in conventions.VAGUE_RATE_KEYS]
         rates = {rate for scope, key in found for rate in self._rate_values(scope, key)}

@@ -86,7 +86,7 @@ def _count(tree: Tree, scope: Place, key: str) -> int:
 
 
 def _embedded(workspace: Workspace, tree: Tree, scope: Place, data: Variable) -> Dataset | None:
-    """`data` is channels x points x epochs, of which the last two make one axis of time."""
+    """Describe a dataset that holds its samples, as channels x points x epochs. The epochs lie end to end."""
     if not data.fortran or len(data.shape) not in (2, 3) or len(data.members) != 1:
         return None
     n_channels, points, epochs = (*data.shape, 1)[:3]
@@ -115,7 +115,7 @@ def _describe(workspace: Workspace, tree: Tree, scope: Place, n_channels: int, p
 
 
 def _events(tree: Tree, scope: Place, rate: float) -> tuple[Annotation, ...]:
-    """Latencies count samples from 1, through all epochs. A type is a text or a number."""
+    """Return the events. Their latencies count samples from 1 through all epochs, and a type may be a number."""
     events = []
     for place in tree.scopes_with("latency"):
         if place[: len(scope) + 1] == (*scope, "event") and all(isinstance(n, int) for n in place[len(scope) + 1 :]):

@@ -34,7 +34,7 @@ def has_emg_field(variable: Variable) -> bool:
 
 
 def is_misnamed(variable: Variable) -> bool:
-    """Whether it is named as labels are, but is many columns of floats, such as recordings of `gestures`."""
+    """Say whether an array is named as labels are, but is many columns of floats, such as `gestures`."""
     return variable.width > _WIDEST_LABELS and _is_float(variable) and role_of(key_of(variable.leaf)) == "label"
 
 
@@ -54,7 +54,7 @@ def _named_kind(variable: Variable) -> Kind:
 
 
 def _emg_namer(variable: Variable) -> Place:
-    """The deepest place, down to a record's field, whose name says EMG."""
+    """Return the deepest place, down to a record's field, whose name says EMG."""
     place = (*variable.place, "emg") if has_emg_field(variable) else variable.place
     return place[: max(depth for depth, name in enumerate(place, 1) if declared_kind(str(name)) == "emg")]
 

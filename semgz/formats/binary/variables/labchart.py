@@ -24,7 +24,7 @@ _SDK_VECTOR = re.compile(r"data__chan_(\d{1,9})_rec_([1-9]\d{0,8})")
 
 
 def read_export(tree: Tree) -> tuple[list[Region], list[Channel], Details] | None:
-    """None unless the file is such an export, and its tables fit."""
+    """Read LabChart's own export. Returns None if the file is none, or its tables do not fit."""
     found = {variable.place: variable for variable in tree.variables}
     data, table = found.get(("data",)), found.get(("datastart",))
     if not data or not table or not table.fortran or data.width != 1:
@@ -70,7 +70,7 @@ def read_export(tree: Tree) -> tuple[list[Region], list[Channel], Details] | Non
 
 
 def _table(tree: Tree, key: str, size: int) -> list[float]:
-    """Zeros stand for what is absent."""
+    """Return a table of `size` numbers, with zeros for what is absent."""
     values = tree.numbers((), key)
     values = values * size if len(values) == 1 else values if len(values) == size else [0.0] * size
     return [value if abs(value) < 1e100 else 0.0 for value in values]

@@ -135,7 +135,7 @@ class Tree:
     def add_stored(
         self, place: Place, shape: tuple[int, ...], dtype: np.dtype[Any], carrier: Carrier, start: int, *, fortran: bool
     ) -> None:
-        """An array that lies whole in a source's first carrier."""
+        """Add an array that lies whole in a source's first carrier."""
         size = math.prod(shape) * dtype.itemsize
         if members := members_of(dtype):
             variable = Variable(place, shape, fortran, dtype.itemsize, members, lambda: (0, start), dtype.kind == "b")
@@ -144,7 +144,7 @@ class Tree:
             self.add_fact(place, lambda: values_of(np.frombuffer(carrier.read(start, size), dtype)))
 
     def fact(self, scope: Place, key: str) -> Values:
-        """The values of the item in `scope` whose name has this key, in the order they are stored."""
+        """Return the values of the item in `scope` whose name has this key, in the order they are stored."""
         return self._read(scope, key)[0]
 
     def has(self, scope: Place, key: str) -> bool:
@@ -178,12 +178,12 @@ class Tree:
 
 
 def key_of(name: str | int) -> str:
-    """`Sampling_Rate`, `sampling rate` and `samplingRate` are one name."""
+    """Return a name in the one form that `Sampling_Rate`, `sampling rate` and `samplingRate` share."""
     return re.sub(r"[^a-z0-9]", "", str(name)[:MAX_NAME_BYTES].lower())
 
 
 def members_of(dtype: np.dtype[Any]) -> tuple[Member, ...]:
-    """The plain numbers in an element, with those of a record's nested records and short arrays."""
+    """Return the plain numbers in an element, with those of a record's nested records and short arrays."""
     if encoding := Encoding.of(dtype):
         return (Member("", encoding, 0),)
     members: list[Member] = []
@@ -212,7 +212,7 @@ def values_of(array: Array) -> Values:
 
 
 def matlab_rows(codes: Array, rows: int) -> list[str]:
-    """The strings of a column-major matrix of characters."""
+    """Return the strings of a column-major matrix of characters."""
     if rows <= 0 or len(codes) % rows:
         return []
     with np.errstate(invalid="ignore"):

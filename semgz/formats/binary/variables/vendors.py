@@ -30,7 +30,7 @@ def names(tree: Tree, variable: Variable) -> list[str]:
 
 
 def _megawin_names(tree: Tree, variable: Variable) -> list[str]:
-    """Each column is a muscle and the side of the body that it is on."""
+    """Return the names of a MegaWin block's columns: each a muscle and its side of the body."""
     block = _MEGAWIN_BLOCK.fullmatch(key_of(tree.name(variable.place)))
     if not block:
         return []

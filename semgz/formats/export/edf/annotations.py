@@ -16,7 +16,7 @@ _LONGEST_TEXT = 4096
 
 
 def encode_annotations(annotations: Sequence[Annotation], first_onset: Decimal, notes: Notes) -> list[bytes]:
-    """A time-stamped list for each. Onsets count from the header's whole second, which is `first_onset` earlier."""
+    """Return each annotation as a time-stamped list. Onsets count from `first_onset` before the first sample."""
     timed = [note for note in annotations if math.isfinite(note.onset)]
     spaced = (re.sub(r"[\x00-\x08\x0a-\x1f]", " ", note.text) or " " for note in timed)
     texts = [text.encode(errors="replace")[:_LONGEST_TEXT].decode(errors="ignore") for text in spaced]

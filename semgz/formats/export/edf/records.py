@@ -45,7 +45,7 @@ class Records:
 
 
 def plan_records(rates: Sequence[float], lengths: Array, width: int, note_sizes: Sequence[int]) -> Records:
-    """`lengths` is blocks x channels, in samples of `width` bytes. `note_sizes` are the annotations' bytes."""
+    """Choose the records for `lengths` (blocks x channels) of `width` bytes, and annotations of `note_sizes`."""
     channel_rates = np.array(rates)
     seconds = (lengths / channel_rates).max(axis=1)
     durations = _candidates(min(rates), max(rates), float(seconds.sum()))
@@ -95,7 +95,7 @@ def _candidates(slowest: float, fastest: float, seconds: float) -> Array:
 
 
 def _fit_blocks(durations: Array, rates: Array, lengths: Array) -> tuple[Array, Array]:
-    """For each duration, the records in all, and the seconds by which they outlast the blocks."""
+    """Return, for each duration, the records in all, and the seconds by which they outlast the blocks."""
     leaders = (lengths / rates).argmax(axis=1)
     blocks = Counter(zip(rates[leaders].tolist(), lengths[np.arange(len(lengths)), leaders].tolist(), strict=True))
     records, padding = np.zeros(len(durations)), np.zeros(len(durations))

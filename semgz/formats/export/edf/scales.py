@@ -37,7 +37,7 @@ class Scale:
     rounds_samples: bool = False
 
     def counts(self, channel: Channel, raw: Array) -> Array:
-        """A gap becomes the filler."""
+        """Return the counts to write for raw values. A gap becomes the filler."""
         if self.shift is not None and channel.missing is None:
             return raw.astype(np.int64) - self.shift
         values = physical(channel, raw)
@@ -65,7 +65,7 @@ def choose_scale(channel: Channel, extent: Extent, bits: int) -> Scale:
 
 
 def spell(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
-    """With the most digits that fit the field, and with an exponent only where that gives more."""
+    """Write a number with the most digits that fit the field, and with an exponent only where that gives more."""
     for digits in range(FIELD, 0, -1):
         context = Context(digits, rounding)
         number = context.create_decimal(repr(float(value) + 0.0)).normalize(context)
@@ -104,7 +104,7 @@ def _keeping_levels(channel: Channel, extent: Extent, bits: int) -> Scale | None
 
 
 def _best_end(data_end: int, limit: int, usual: int, gain: float, offset: float) -> tuple[int, float]:
-    """The count from `data_end` to `limit` whose value the field holds best, and how many counts that is off."""
+    """Return the count from `data_end` to `limit` whose value the field holds best, and its error in counts."""
     outward = 1 if limit > 0 else -1
     twos, tens, zero = 1 << np.arange(24), 10 ** np.arange(7)[:, None], round(np.clip(-offset / gain, -1e15, 1e15))
     round_numbers = [(((data_end - base) // tens + np.arange(-9, 11)) * tens + base).ravel() for base in (0, zero)]
@@ -118,7 +118,7 @@ def _best_end(data_end: int, limit: int, usual: int, gain: float, offset: float)
 
 
 def _errors_within(counts: Array, one_end: int, other_end: int, gain: float, offset: float) -> tuple[Array, Array]:
-    """The counts between the ends, and what `spell` would do to the value of each, for all of them at once."""
+    """Return the counts between the ends, and the error in counts that `spell` would give the value of each."""
     counts = counts[(counts >= min(one_end, other_end)) & (counts <= max(one_end, other_end))]
     values = counts * gain + offset
     room, power = FIELD - (values < 0), np.floor(np.log10(np.maximum(np.abs(values), _SMALLEST)))

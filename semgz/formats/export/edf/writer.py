@@ -116,7 +116,7 @@ def _schedule(excerpt: Excerpt, rates: Sequence[float], first_onset: Decimal, wi
 def _record_bytes(
     excerpt: Excerpt, schedule: _Schedule, scales: Sequence[Scale], signal: AnnotationSignal, encoding: Encoding
 ) -> Iterator[Array]:
-    """Rows of whole records."""
+    """Yield the data records in batches, with a row of bytes for each."""
     records, fillers = schedule.records, [scale.filler for scale in scales]
     offsets = (np.cumsum([0, *records.counts]) * encoding.width).tolist()
     size = offsets[-1] + signal.size

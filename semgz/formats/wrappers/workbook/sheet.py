@@ -14,10 +14,9 @@ from semgz.base.hashing import sha256
 from semgz.base.scratch import scratch_folder
 from semgz.entropy.fields import FieldWriter
 from semgz.formats.binary.engine.carriers import BLOCK_BYTES
-from semgz.formats.binary.engine.stream import into_parts, section
+from semgz.formats.binary.engine.stream import framed, into_parts, section
 from semgz.formats.contract import ReadOptions, Source
 from semgz.formats.text import open_text
-from semgz.formats.wrappers.plan import framed
 from semgz.formats.wrappers.workbook.book import Book
 from semgz.formats.wrappers.workbook.splitting import Splitter
 from semgz.formats.wrappers.workbook.templates import SHEET_KIND
