@@ -65,11 +65,9 @@ def assemble(contents: Contents, file: BinaryIO) -> None:
         sizes["parity"] = layout.size
     if sizes != plan.sizes:
         head = lay_out(contents.small, sizes, contents.parity)
-    for offset, data in head.writes:
-        file.seek(offset)
-        file.write(data)
-    for name, source in bulk.items():
-        file.seek(head.directory.extents[name].offset)
+    file.seek(0)
+    file.write(head.data)
+    for source in bulk.values():
         source.seek(0)
         shutil.copyfileobj(source, file, 1 << 20)
     file.truncate(head.directory.file_size)
@@ -89,7 +87,7 @@ class _Plan:
         self.sizes["bitstreams"] += pending
         total = sum(self.sizes.values()) + sum(array.nbytes for array in contents.small.values())
         added = ["spare"] * (total > _SPARE_FROM) + ["parity"] * bool(contents.parity)
-        self.sizes |= dict.fromkeys(added, SECTOR)  # Too large for any gap that HDF5 has left in the head.
+        self.sizes |= dict.fromkeys(added, SECTOR)
         self.head = lay_out(contents.small, self.sizes, contents.parity)
         directory = self.head.directory
         self.end_of_bulk = directory.extents[added[0]].offset if added else directory.file_size

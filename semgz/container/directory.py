@@ -14,7 +14,7 @@ from semgz.container import schema
 from semgz.container.archive_file import SECTOR, ArchiveFile
 
 DATASETS = ("manifest", *schema.TABLES, *schema.SIDE_STREAMS.values(), "skeleton", "bitstreams")
-_SUPERBLOCK_START = schema.HDF5_SIGNATURE + b"\2\x08\x08"
+SUPERBLOCK_START = schema.HDF5_SIGNATURE + b"\2\x08\x08"
 _END_ADDRESS = slice(28, 36)
 """In a version 2 superblock."""
 _MOST_REMEMBERED = 64
@@ -53,7 +53,7 @@ class NoDirectoryError(Exception):
 def read_directory(file: ArchiveFile) -> Directory:
     """Read the directory from the start of the file, which may have been cut short after that."""
     head = file.read_around_faults(0, SECTOR)
-    if not head.startswith(_SUPERBLOCK_START):
+    if not head.startswith(SUPERBLOCK_START):
         raise NoDirectoryError("not-an-archive")
     if (directory := _remembered.get(head)) is None:
         view = _PaddedView(file, head)
