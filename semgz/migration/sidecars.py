@@ -17,7 +17,7 @@ _BIDS_TABLES = re.compile(
     r"|(dataset_description|participants|package(-lock)?)\.json"
     r"|(participants|subjects|demographics)\.(csv|txt)"
 )
-_GENERAL_TEXT = ("text", "text/json", "text/log", "text/rows", "text/packets", "xlsx")
+_GENERAL_TEXT = ("text", "text/json", "text/log", "text/octave", "text/rows", "text/packets", "xlsx")
 _FEWEST_ROWS = 100
 _LARGEST_SIDECAR_BYTES = 1 << 20
 _SURELY_SMALLER_BYTES = 64 << 10

@@ -24,6 +24,12 @@ LABEL = "Label: {} Sampling frequency: {} Number of points: 999 start: 0.000000e
 # The format's name, a file, and the name, unit, rate, kind and samples of some of its channels by index.
 EXPORTS = [
     (
+        "octave",
+        "# Created by Octave 8.4.0\n# name: emg\n# type: matrix\n# rows: 3\n# columns: 2\n 1.5 2\n -3 4\n 5 -6\n\n\n"
+        "# name: fs\n# type: scalar\n1000\n\n\n",
+        {0: ("emg 1", None, None, "signal", [1.5, -3, 5]), 2: ("fs", None, 1000, "signal", [1000])},
+    ),
+    (
         "delsys-emgworks",
         LABEL.format("S 1: EMG 1", "1.259259e+003", "V")
         + LABEL.format("S 1: ACC.X 1", "1.481481e+002", "g")

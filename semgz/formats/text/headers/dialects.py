@@ -294,6 +294,13 @@ def _opensim(header: Header) -> None:
         _time_column(header.columns[0])
 
 
+def _octave(header: Header) -> None:
+    """Each variable is a table of its own, under its name."""
+    names = [found[1] for line in header.lines if (found := re.match(r"name: (.+)", line.text))]
+    for number, column in enumerate(header.columns if names else (), 1):
+        column.title = column.name = names[-1].strip() + f" {number}" * (len(header.columns) > 1)
+
+
 def _motion_analysis(header: Header) -> None:
     for column, cell in header.spread(header.keyed_row("Name"), 1):
         column.title = column.name = cell
@@ -343,5 +350,6 @@ DIALECTS = (
     ),
     Dialect("text/opensim", rb"^endheader\b", _opensim, anchor="endheader"),
     Dialect("text/motion-analysis", rb"^File_Type:\s*[,;]?Analog R/C ASCII", _motion_analysis, anchor="Name"),
+    Dialect("text/octave", rb"^# name: .*\n+# type: ", _octave, anchor=r"#\stype:", next_header=r"#\sname:"),
     Dialect("text"),
 )
