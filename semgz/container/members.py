@@ -52,6 +52,9 @@ def find_member(folder: FolderReader, member: PathLike | None) -> Item:
         raise UsageError(f"`member=` takes a recording's path in the archive, not {member!r}")
     if member is not None and (item := folder.find(os.fspath(member)) or folder.find(PurePath(member).as_posix())):
         return item
+    plain_files = (item.path for item in folder.items() if item.paths[0].kind == "file")
+    if member is not None and (path := PurePath(member).as_posix()) in plain_files:
+        raise UsageError(f"{name}: holds {path!r} as a plain file, not as a recording; `semgz.unpack` restores it")
     problem = "holds a folder" if member is None else f"has no recording {os.fspath(member)!r}"
     example = "".join(f", such as {item.path!r}" for item in islice((i for i in folder.items() if i.is_recording), 1))
     raise UsageError(f"{name}: {problem}; name one with `member=`{example} (`semgz.info` lists them)")
@@ -180,6 +183,7 @@ def matches(path: str, patterns: Sequence[str]) -> bool:
 def member_patterns(member: Members) -> list[str]:
     """Check a `member` option that may list several patterns, and give them `/` between names."""
     listed = [] if member is None else [member] if isinstance(member, str | os.PathLike) else member
-    if not isinstance(listed, Iterable) or not all(isinstance(each, str | os.PathLike) for each in listed):
+    listed = list(listed) if isinstance(listed, Iterable) else [listed]
+    if not all(isinstance(each, str | os.PathLike) for each in listed):
         raise UsageError(f"`member=` takes paths or patterns such as 's01/*.csv', not {member!r}")
     return [PurePath(each).as_posix() for each in listed]

@@ -1,4 +1,4 @@
-"""A member that is coded on its own, because it is long or has a bound to meet."""
+"""A member that is coded on its own, because it has a bound to meet."""
 
 from __future__ import annotations
 

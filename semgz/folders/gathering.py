@@ -4,33 +4,25 @@ from __future__ import annotations
 
 import hashlib
 import re
-import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from semgz.base.errors import SourceError, TargetError
+from semgz.base.errors import SourceError
 from semgz.base.files import fingerprints
 from semgz.base.hashing import read_blocks
 from semgz.base.progress import Progress
-from semgz.container.folder_index import StoredPath, losses_json, shape_json
+from semgz.container.folder_index import StoredPath, shape_json
 from semgz.container.folder_writer import FolderWriter
 from semgz.container.writer import details_json
-from semgz.entropy.fields import squeeze
-from semgz.folders.drafts import Draft
+from semgz.folders.coding import MemberCoder
 from semgz.folders.pooling import Pools
 from semgz.formats.contract import Source
 from semgz.migration import decisions
 from semgz.migration.ledger import Entry
 from semgz.migration.settings import Settings
-from semgz.model.channels import Array, Channel, Details
+from semgz.model.channels import Details
 from semgz.operations.pack import describe_origin
-from semgz.pipeline.chunks import LOSSLESS_CODEC
-from semgz.pipeline.encode import Encoder
-from semgz.pipeline.options import Coding
-from semgz.pipeline.tracks import plan_tracks
 from semgz.reading.sources import settle_details
 
 _MOST_WAITING_VALUES, _MOST_WAITING_ENTRIES, _MOST_WAITING_CHANNELS = 1 << 22, 2048, 1 << 15
@@ -67,8 +59,9 @@ class Gatherer:
         self, root: Path, writer: FolderWriter, settings: Settings, scratch: Path, threads: int, progress: Progress
     ) -> None:
         self._root, self._writer, self._settings = root, writer, settings
-        self._scratch, self._threads, self._progress = scratch, threads, progress
-        self._pools = Pools(writer, settings.coding.chunk, threads)
+        self._scratch, self._progress = scratch, progress
+        self._pools = Pools(writer, settings.coding, threads)
+        self._coder = MemberCoder(writer, self._pools, scratch, threads, progress)
         self._waiting_channels = 0
         self.remarks = Remarks()
         self.fingerprints: list[int | None] = []
@@ -87,10 +80,9 @@ class Gatherer:
             reason = reason or decisions.reason_by_name(files) or self._add_recording(stored, files)
             if reason and reason.warns:
                 self.remarks.add(files[0], f"{reason.note}; it is kept as a plain file")
-            sizes = [self._add_plain(*pair) for pair in zip(stored, files, strict=True)] if reason else None
-            if fingerprints(files) != before or (sizes or [f.stat().st_size for f in files]) != [
-                e.size for e in entries
-            ]:
+            pairs = zip(stored, files, strict=True)
+            sizes = [self._add_plain(each, file) if reason else file.stat().st_size for each, file in pairs]
+            if fingerprints(files) != before or sizes != [entry.size for entry in entries]:
                 raise SourceError(f"{files[0]}: changed while it was being packed; pack again once it is complete")
         if (
             self._pools.waiting_values >= _MOST_WAITING_VALUES
@@ -132,65 +124,20 @@ class Gatherer:
     def _add_source(self, source: Source, stored: list[StoredPath]) -> list[str]:
         channels, warnings = self._settings.labels.apply(source.channels)
         coding, refusals = decisions.choose_coding(source, self._settings)
-        origin, mark = describe_origin(source, channels), None
-        details = settle_details(source.details, source.channels, channels)
-        if not coding.target and self._pools.takes(channels):
-            tracks: list[Sequence[int]] = [
-                plan.channels for plan in plan_tracks(channels, range(len(channels)), LOSSLESS_CODEC)
-            ]
-            columns = [source.columns(track, 0, channels[track[0]].n_samples) for track in tracks]
-            facts: dict[str, Any] = {"parts": list(map(self._writer.keep, source.skeleton(frozenset())))}
-            facts["tracks"] = [
-                self._pools.add([channels[i] for i in t], c) for t, c in zip(tracks, columns, strict=True)
-            ]
-            mark = fingerprint(channels, columns)
-        else:
-            channels, tracks, facts = self._code_alone(source, channels, coding, warnings.append)
-        if details != Details():
-            facts["details"] = self._writer.keep(details_json(details))
-        shape = self._writer.shape_number(shape_json(channels, tracks, origin))
-        self._writer.add_entry(stored, [file.sha256 for file in origin.files], shape=shape, **facts)
-        self.fingerprints.append(mark)
+        origin, details = describe_origin(source, channels), settle_details(source.details, source.channels, channels)
+        coded = self._coder.code(source, channels, coding, warnings.append)
+        parts = list(map(self._writer.keep, source.skeleton(frozenset(map(int, coded.losses)))))
+        self._writer.add_entry(
+            stored,
+            [file.sha256 for file in origin.files],
+            shape=self._writer.shape_number(shape_json(coded.channels, coded.tracks, origin)),
+            parts=parts,
+            tracks=coded.places,
+            losses=coded.losses,
+            details=None if details == Details() else self._writer.keep(details_json(details)),
+        )
+        self.fingerprints.append(coded.fingerprint)
         self._waiting_channels += len(channels)
         if self._settings.channel_keys():
             self.channel_names.add(tuple(channel.name for channel in channels))
         return [*source.warnings, *source.doubts, *refusals, *warnings]
-
-    def _code_alone(
-        self, source: Source, channels: Sequence[Channel], coding: Coding, warn: Callable[[str], None]
-    ) -> tuple[tuple[Channel, ...], list[Sequence[int]], dict[str, Any]]:
-        """Store a recording in chunks of its own. Returns its channels, its tracks, and its entry's facts."""
-        with ExitStack() as stack:
-
-            def new_draft(channels: Sequence[Channel], lossy: frozenset[int]) -> Draft:
-                skeleton_size = sum(len(squeeze(part)) for part in source.skeleton(lossy)) if coding.cf else 0
-                return stack.enter_context(closing(Draft(channels, skeleton_size, self._scratch)))
-
-            encoder = Encoder(source, channels, coding, new_draft, self._scratch, self._threads, self._progress)
-            try:
-                draft = encoder.encode()
-            except TargetError as error:
-                warn(f"{error}; it is packed without loss instead")
-                return self._code_alone(source, channels, self._settings.lossless, warn)
-            assert isinstance(draft, Draft)
-            for warning in encoder.warnings:
-                warn(warning)
-            places = [
-                [self._writer.add_samples(draft.chunks(number)), 0, channels[track[0]].n_samples]
-                for number, track in enumerate(draft.tracks)
-            ]
-        parts = list(map(self._writer.keep, source.skeleton(frozenset(draft.losses))))
-        return (
-            tuple(draft.channels),
-            draft.tracks,
-            {"tracks": places, "parts": parts, "losses": losses_json(draft.losses)},
-        )
-
-
-def fingerprint(channels: tuple[Channel, ...], tracks: Iterable[Sequence[Array]]) -> int:
-    """Return a number that changes with any label or sample of a recording. It means nothing to another process."""
-    crc = 0
-    for columns in tracks:
-        for column in columns:
-            crc = zlib.crc32(column.tobytes(), crc)
-    return hash((channels, crc))

@@ -19,7 +19,8 @@ from semgz.container.folder_reader import FolderReader, Item
 from semgz.container.folder_writer import FolderWriter
 from semgz.container.members import MemberReader
 from semgz.container.reader import ArchiveReader
-from semgz.folders.gathering import Gatherer, fingerprint
+from semgz.folders.coding import fingerprint
+from semgz.folders.gathering import Gatherer
 from semgz.migration.decisions import Reason
 from semgz.migration.scan import walk
 from semgz.migration.settings import Settings, key_parts, matching_channels
@@ -50,7 +51,8 @@ def pack_folder(
                 f"{folder}: the new archive failed its check, so it was not kept; "
                 f"please report this ({min(faults.values())})"
             )
-    return report
+    resolved, typed = (os.path.join(without_prefix(path), "") for path in (root, folder))  # noqa: PTH118
+    return replace(report, warnings=tuple(without_prefix(text).replace(resolved, typed, 1) for text in report.warnings))
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,8 @@ class _Job:
         """Write the archive, with the `failed` paths as plain files. Returns it, and what fails the check now."""
         warnings, count = list[str](), 0
         with closing(FolderWriter(self.name, self.target.parent)) as writer:
-            writer.archive.target, writer.archive.parity = (
-                self.settings.coding.target,
-                self.settings.coding.parity or None,
-            )
+            writer.archive.target = self.settings.coding.target
+            writer.archive.parity = self.settings.coding.parity or None
             gatherer = Gatherer(
                 self.root, writer, self.settings, self.target.parent, self.threads, only_compiling(self.progress)
             )
@@ -87,9 +87,7 @@ class _Job:
         with closing(ArchiveReader(file)) as reader:
             reader.storage.name = str(self.target)
             faults = dict(self._faults(FolderReader(reader), iter(gatherer.fingerprints), count))
-            return replace(
-                describe(reader), warnings=tuple(map(without_prefix, (*warnings, *gatherer.remarks.listed())))
-            ), faults
+            return replace(describe(reader), warnings=(*warnings, *gatherer.remarks.listed())), faults
 
     def _refuse_unknown_channels(self, names: set[tuple[str, ...]]) -> None:
         """A misspelt `exact` would otherwise lose what it was meant to keep."""

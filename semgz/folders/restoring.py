@@ -47,18 +47,19 @@ def restore_tree(
 ) -> list[Path]:
     """Restore what the patterns match, or all. One file's failure stops no other, and is raised at the end."""
     folder, lost = FolderReader(reader), list[ArchiveError]()
-    listed = [(p.path, p.kind) for item in _chosen(folder, patterns, lost.append) for p in item.paths]
+    listed = {p.path: p.kind == "folder" for item in _chosen(folder, patterns, lost.append) for p in item.paths}
     if lost and not listed:
         raise lost[0]
     if patterns and not listed:
         raise UsageError(f"{archive}: nothing in it matches `member=`; `semgz.info` lists what it holds")
     root = _default_root(folder, archive, unpacker.warn) if target is None else Path(target)
-    paths, warn = (path for path, _ in listed), unpacker.warn
-    output = TreeOutput(root, paths, protected=[real_path(archive)], force=unpacker.force, warn=warn)
-    output.refuse_taken(path for path, kind in listed if kind != "folder")
+    warn = unpacker.warn
+    output = TreeOutput(root, listed, protected=[real_path(archive)], force=unpacker.force, warn=warn)
+    output.refuse_taken(path for path, is_folder in listed.items() if not is_folder)
     output.start()
-    needed = {ROOT, *(parent for path, _ in listed for parent in ancestors(path))} if patterns else set()
+    needed = {ROOT, *(parent for path in listed for parent in ancestors(path))} if patterns else set()
     total, done, lossy = len(listed), 0, 0
+    del listed
     with scratch_folder(root) as staging:
         restorer = _Restorer(folder, output, staging, replace(unpacker, progress=only_compiling(unpacker.progress)))
         for item in folder.items(on_damage=lambda error: restorer.report(str(error))):

@@ -1,6 +1,7 @@
 import io
 import pickle
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -79,7 +80,7 @@ def test_an_index_of_many_parts_holds_the_same(database, tmp_path, monkeypatch):
 
 def test_patterns_choose_what_is_restored(database, tmp_path):
     folder, archive, named = database
-    paths = semgz.unpack(archive, tmp_path / "some", member=["s1", "*/move3.csv"])
+    paths = semgz.unpack(archive, tmp_path / "some", member=iter(["s1", "*/move3.csv"]))
     expected = [name for name in named if name.startswith("s1/") or name.endswith("3.csv")]
     assert [path.relative_to(tmp_path / "some").as_posix() for path in paths] == sorted(expected)
     semgz.unpack(archive, tmp_path / "one.npy", member="s1/move2.csv")
@@ -92,7 +93,8 @@ def test_patterns_choose_what_is_restored(database, tmp_path):
     ("call", "message"),
     [
         (lambda archive, out: semgz.open(archive), "holds a folder; name one with `member=`, such as 'long.csv'"),
-        (lambda archive, out: semgz.open(archive, member="README.md"), "has no recording 'README.md'"),
+        (lambda archive, out: semgz.open(archive, member="README.md"), "holds 'README.md' as a plain file"),
+        (lambda archive, out: semgz.open(archive, member="s0"), "has no recording 's0'"),
         (lambda archive, out: semgz.unpack(archive, out, member="s9/*"), "nothing in it matches"),
         (lambda archive, out: semgz.unpack(archive, out / "a.csv", member="s1/*"), "several recordings match"),
         (lambda archive, out: semgz.verify(archive, against=archive), "must name the folder"),
@@ -151,13 +153,14 @@ def test_a_member_that_fails_its_check_is_kept_as_a_plain_file(tmp_path, monkeyp
     assert semgz.verify(report.archive, against=tmp_path / "db").ok
 
 
-def test_like_warnings_are_counted_and_an_archive_inside_its_folder_leaves_itself_out(tmp_path):
+def test_like_warnings_are_counted_and_an_archive_inside_its_folder_leaves_itself_out(tmp_path, monkeypatch):
     write_trials(tmp_path / "db")
+    monkeypatch.chdir(tmp_path)
     for _ in range(2):
-        report = semgz.pack(tmp_path / "db", tmp_path / "db" / "all.semgz", force=True)
+        report = semgz.pack("db", tmp_path / "db" / "all.semgz", force=True)
     assert report.other_files == ()
     assert [warning for warning in report.warnings if "rate" in warning][2:] == [
-        f"{tmp_path / 'db/s0/move2.csv'}: the sampling rate is unknown; give it with `rate=` (and likewise 9 more)"
+        f"{Path('db/s0/move2.csv')}: the sampling rate is unknown; give it with `rate=` (and likewise 9 more)"
     ]
 
 
