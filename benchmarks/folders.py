@@ -1,25 +1,45 @@
 """Folders of short trials: one archive of each, beside tar with xz, one long recording, and pandas' reading.
 
     python benchmarks/folders.py
+    python benchmarks/folders.py --files 10000 100000
 
-Each of the corpus's multi-channel integer recordings is cut into CSV trials of 400 samples.
+Each of the corpus's multi-channel integer recordings is cut into CSV trials of 400 samples. With `--files`, it instead
+shows how time and memory grow with the number of tiny made-up trials, which needs Linux or macOS.
 """
 
 from __future__ import annotations
 
+import argparse
 import io
 import lzma
+import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas
-from common import print_table, seconds, signals, write
+from common import print_table, run, seconds, signals, write
 
 import semgz
 
 TRIAL = 400
+TINY_TRIAL, TRIALS_A_SUBJECT = (100, 3), 100
+STEPS = {
+    "pack": "semgz.pack(folder, archive, rate=200, threads=1)",
+    "info": "semgz.info(archive)",
+    "read the last member": "semgz.read(archive, member=last)",
+    "verify": "assert semgz.verify(archive, threads=1).ok",
+    "unpack": "semgz.unpack(archive, folder + '-back', threads=1)",
+}
+# A child starts with its parent's peak, so a small parent does the measuring.
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
 
 
 def tar_xz(folder: Path) -> int:
@@ -48,7 +68,35 @@ def measure(name: str, samples: np.ndarray, rate: float, scratch: Path) -> list[
     ]
 
 
+def write_tiny_trials(folder: Path, files: int) -> str:
+    """Return the last one's path in the folder."""
+    rng, rows = np.random.default_rng(0), (",".join(["%d"] * TINY_TRIAL[1]) + "\n") * TINY_TRIAL[0]
+    for number in range(files):
+        name = f"subject{number // TRIALS_A_SUBJECT:04}/trial{number % TRIALS_A_SUBJECT:02}.csv"
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(rows % tuple(rng.normal(0, 20, TINY_TRIAL).ravel().tolist()))
+    return name
+
+
+def growth(counts: list[int], scratch: Path) -> Iterator[list[object]]:
+    """Yield the cost of each step, in a process of its own and with its start-up."""
+    for files in counts:
+        folder = scratch / f"db{files}"
+        last = write_tiny_trials(folder, files)
+        for step, code in STEPS.items():
+            program = f"import semgz, sys; folder, archive, last = sys.argv[1:]; {code}"
+            command = sys.executable, "-c", program, folder, f"{folder}.semgz", last
+            cpu, peak = map(float, run(sys.executable, "-c", MEASURE, *command).split())
+            yield [f"{files:,}", step, f"{cpu:.1f}", f"{1000 * cpu / files:.2f}", f"{peak / 1e6:.0f}"]
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--files", type=int, nargs="+", help="the numbers of tiny trials to measure")
+    if counts := parser.parse_args().files:
+        with tempfile.TemporaryDirectory() as scratch:
+            print_table(["Files", "Step", "CPU (s)", "CPU a file (ms)", "Peak (MB)"], growth(counts, Path(scratch)))
+        return
     heads = ["Recording", "Trials × channels", "tar + xz (kB)", "semgz (kB)", "As one recording (kB)"]
     heads += ["Packing / pandas' reading", "Reading a member (ms)"]
     chosen = ((e, x) for e, x in signals() if x.dtype.kind == "i" and x.shape[1] >= 4 and len(x) >= 25 * TRIAL)

@@ -66,9 +66,10 @@ class SafeNames:
             if parent and not self._keep(parent):
                 return False
             place = f"{self._places[parent]}/{name}" if parent else name
+            place = path if place == path else place  # One string serves for all.
             if not (can_hold(self._folder, name) and self._take(place)):
                 return False
-            self._places[path] = path if place == path else place  # One string serves for both.
+            self._places[path] = place
         return True
 
     def _take(self, place: str) -> bool:
@@ -77,7 +78,7 @@ class SafeNames:
         rivals = self._taken.get(key, ())
         if not all(_tells_apart(self._folder, rival, place) for rival in rivals):
             return False
-        self._taken[key] = (*rivals, place)
+        self._taken[place if key == place else key] = (*rivals, place)
         return True
 
 

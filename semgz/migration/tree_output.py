@@ -105,7 +105,9 @@ class TreeOutput:
         if self.failures:
             count = f"{len(self.failures):,} of its files"
             raise SemgzError(f"{origin}: {count} could not be restored, though the rest were ({min(self.failures)})")
-        return sorted(long_path(self.root / place) for place in self._written)
+        places = sorted(self._written, key=lambda place: place.replace("/", "\0"))  # As paths sort, in less memory.
+        del self._names, self._written  # They take as much room as the result.
+        return [long_path(self.root / place) for place in places]
 
     def _link(self, entry: Entry) -> None:
         def make(partial: Path) -> None:
