@@ -35,7 +35,7 @@ def native_fixtures():
         if "faulty" not in name.parts:
             with h5py.File(path) as file:
                 if {codec.removeprefix(b"+") for codec in file["chunks"][()]["codec"]} <= NATIVE_ROWS:
-                    yield name.as_posix()
+                    yield pytest.param(name.as_posix(), marks=[pytest.mark.slow] * ("folders" in name.parts))
 
 
 @pytest.mark.parametrize("name", list(native_fixtures()))
