@@ -6,6 +6,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from semgz.base.errors import SourceError
@@ -126,7 +127,9 @@ class Gatherer:
         coding, refusals = decisions.choose_coding(source, self._settings)
         origin, details = describe_origin(source, channels), settle_details(source.details, source.channels, channels)
         coded = self._coder.code(source, channels, coding, warnings.append)
-        parts = list(map(self._writer.keep, source.skeleton(frozenset(map(int, coded.losses)))))
+        kept = source.for_lossy_archive() if coded.losses else source
+        origin = replace(origin, skeleton=kept.skeleton_kind, fidelity=kept.fidelity)
+        parts = list(map(self._writer.keep, kept.skeleton(frozenset(map(int, coded.losses)))))
         self._writer.add_entry(
             stored,
             [file.sha256 for file in origin.files],

@@ -130,8 +130,12 @@ class Packer:
         with ExitStack() as stack:
 
             def new_writer(channels: Sequence[Channel], lossy: frozenset[int]) -> ArchiveWriter:
-                writer = stack.enter_context(closing(ArchiveWriter(channels, stored_details, origin, scratch)))
-                for part in ordered_map(squeeze, source.skeleton(lossy) if source else (), self.threads):
+                kept, stored = source, origin
+                if source and origin and lossy:
+                    kept = source.for_lossy_archive()
+                    stored = replace(origin, skeleton=kept.skeleton_kind, fidelity=kept.fidelity)
+                writer = stack.enter_context(closing(ArchiveWriter(channels, stored_details, stored, scratch)))
+                for part in ordered_map(squeeze, kept.skeleton(lossy) if kept else (), self.threads):
                     writer.add_part(part)
                 return writer
 
