@@ -4,7 +4,7 @@
     python benchmarks/folders.py --files 10000 100000
 
 Each of the corpus's multi-channel integer recordings is cut into CSV trials of 400 samples. With `--files`, it instead
-shows how time and memory grow with the number of tiny made-up trials, which needs Linux or macOS.
+shows how time and memory grow with the number of tiny made-up files, which needs Linux or macOS.
 """
 
 from __future__ import annotations
@@ -69,12 +69,13 @@ def measure(name: str, samples: np.ndarray, rate: float, scratch: Path) -> list[
 
 
 def write_tiny_trials(folder: Path, files: int) -> str:
-    """Return the last one's path in the folder."""
+    """Half of the files are trials, and half their lists of events. Returns the last trial's path in the folder."""
     rng, rows = np.random.default_rng(0), (",".join(["%d"] * TINY_TRIAL[1]) + "\n") * TINY_TRIAL[0]
-    for number in range(files):
+    for number in range(files // 2):
         name = f"subject{number // TRIALS_A_SUBJECT:04}/trial{number % TRIALS_A_SUBJECT:02}.csv"
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(rows % tuple(rng.normal(0, 20, TINY_TRIAL).ravel().tolist()))
+        (folder / name.replace(".csv", "_events.tsv")).write_text(f"onset\tlabel\n0.25\tmove{number}\n")
     return name
 
 
@@ -92,7 +93,7 @@ def growth(counts: list[int], scratch: Path) -> Iterator[list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--files", type=int, nargs="+", help="the numbers of tiny trials to measure")
+    parser.add_argument("--files", type=int, nargs="+", help="the numbers of tiny files to measure")
     if counts := parser.parse_args().files:
         with tempfile.TemporaryDirectory() as scratch:
             print_table(["Files", "Step", "CPU (s)", "CPU a file (ms)", "Peak (MB)"], growth(counts, Path(scratch)))

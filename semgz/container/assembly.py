@@ -12,6 +12,7 @@ import numpy as np
 
 from semgz.container.archive_file import SECTOR
 from semgz.container.directory import Extent
+from semgz.container.folder_index import SQUEEZED
 from semgz.container.head import lay_out
 from semgz.container.parity.records import largest_size, plan_layout
 from semgz.container.spare import Spare
@@ -22,6 +23,8 @@ _SPARE_FROM = 253_000
 _SPARE_SHARE = 0.0045
 """Of the archive: the room that the spare copy may fill with more than it must hold."""
 _BYTES_TO_LIST_A_COPY = 24
+_MOST_BLOCKS_COPIED = 200
+"""A spare copy may list 256 stretches."""
 _UNKNOWN_BYTES = {"manifest": 128, "channels": 36, "chunks": 16}
 """For each row, what its losses, sizes and CRCs may add to the spare copy once they are known."""
 
@@ -124,4 +127,8 @@ def _costliest_stretches(contents: Contents, extents: dict[str, Extent]) -> Iter
         start, stop = (border - before, border) if 2 * before < SECTOR else (border, border + SECTOR - before)
         sides.append(("bitstreams", max(start, 0), min(stop, bitstreams.size)))
     yield from sorted(sides, key=lambda side: side[2] - side[1])
+    # A folder's small blocks hold the skeletons of many members.
+    ends, blocks = np.cumsum(sizes), np.flatnonzero(rows["codec"] == SQUEEZED.encode())
+    for row in blocks[np.argsort(sizes[blocks], kind="stable")][:_MOST_BLOCKS_COPIED]:
+        yield "bitstreams", int(ends[row] - sizes[row]), int(ends[row])
     yield "skeleton", in_first_sector["skeleton"], extents["skeleton"].size

@@ -18,6 +18,8 @@ from semgz.model.channels import Channel, Details
 
 _BLOCK_BYTES = 1 << 20
 """Small files and skeletons are compressed together, about this much at a time."""
+_BLOCK_REACH = 128 << 10
+"""A block is stored once so many bytes of samples have passed it, or a cut file would lose the skeletons of all."""
 _PROBE_BYTES, _INCOMPRESSIBLE = 1 << 16, 0.97
 _SPARE_INDEX_FROM = 256_000
 _PLACEHOLDER = Channel(name="(a folder: upgrade semgz to read it)", n_samples=0, dtype=np.dtype("u1"), kind="auxiliary")
@@ -39,7 +41,7 @@ class FolderWriter:
         self._digests = bytearray()
         self._block: dict[bytes, list[int]] = {}
         """The byte strings that wait to be compressed, each with its place."""
-        self._block_size = 0
+        self._block_size = self._block_began = 0
 
     @property
     def waiting_entries(self) -> int:
@@ -47,6 +49,8 @@ class FolderWriter:
 
     def add_samples(self, chunks: Iterable[Chunk]) -> int:
         """Store chunks in successive rows, and return the number of the first."""
+        if self._stored_bytes - self._block_began > _BLOCK_REACH:
+            self._close_block()
         first = self.archive.chunk_count
         for chunk in chunks:
             self.add_row(replace(chunk, codec=SAMPLES_PREFIX + chunk.codec))
@@ -62,6 +66,8 @@ class FolderWriter:
         if data not in self._block:
             if self._block_size + len(data) > _BLOCK_BYTES:
                 self._close_block()
+            if not self._block:
+                self._block_began = self._stored_bytes
             self._block[data] = [0, self._block_size, len(data)]
             self._block_size += len(data)
         return self._block[data]

@@ -79,6 +79,7 @@ class MemberReader(ArchiveReader):
         self.writer, self.anonymised, self.decoded = archive.writer, False, folder.memory.cache
         with self.parsing("skeleton"):
             self._shape: dict[str, Any] = item.index["shapes"][_natural(item.facts["shape"])]
+            self.source_format = typed(self._shape["format"], str)
             self._read_tracks()
             self.losses = losses_from_json(item.facts.get("losses", {}), len(self.channels))
             own = {key: float(value) for key, value in item.facts.get("target", {}).items() if key in BOUNDS}

@@ -13,7 +13,7 @@ from typing import BinaryIO
 from semgz.base.errors import ArchiveError, SemgzError, UsageError
 from semgz.base.files import PathLike, os_errors, sync_file
 from semgz.base.hashing import sha256_of_parts
-from semgz.base.long_paths import real_path
+from semgz.base.long_paths import real_path, without_prefix
 from semgz.base.many_files import open_many
 from semgz.base.names import SafeNames
 from semgz.base.progress import only_compiling
@@ -156,11 +156,17 @@ class _Restorer:
     def _salvage(self, item: Item) -> None:
         """Save what is left of a recording: its files with their gaps marked, or else its samples alone."""
         staged, lead = fresh_path(self.staging), PurePosixPath(item.path)
+        folder = self.output.place(item.path).parent
+
+        def as_placed(message: str) -> str:
+            return without_prefix(message).replace(without_prefix(staged), without_prefix(folder))
+
+        unpacker = replace(self.unpacker, warn=lambda message: self.unpacker.warn(as_placed(message)))
         try:
             member = MemberReader(self.folder, item, lenient=True)
-            paths = self.unpacker.unpack(member, self.staging / f"{lead.name}.semgz", f"{staged}{os.sep}")
+            paths = unpacker.unpack(member, self.staging / f"{lead.name}.semgz", f"{staged}{os.sep}")
         except SemgzError as error:
-            self.report(str(error))
+            self.report(as_placed(str(error)))
             return
         own = {stored.path: _entry(stored) for stored in item.paths}
         for path in paths:

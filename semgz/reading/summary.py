@@ -1,6 +1,7 @@
 """`info`: a summary of an archive, made without decoding any samples."""
 
 import math
+from collections import Counter
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
@@ -17,6 +18,9 @@ from semgz.container.reader import ArchiveReader
 from semgz.formats.people import personal_fields
 from semgz.model.channels import Details, RateOrigin, raw_bytes
 from semgz.model.timeline import Timeline
+
+_MOST_SEARCHED = 200
+"""So many of a folder's recordings of each format are searched for a person's fields."""
 
 
 @public
@@ -149,10 +153,14 @@ def _describe_folder(folder: FolderReader) -> Info:
     assert origin is not None
     members, lossy, others = list[str](), list[str](), list[str]()
     samples, raw_size, worst = 0, 0.0, dict[str, float]()
+    personal, searched = dict[str, None](), Counter[str]()
     for item in folder.items():
         if item.is_recording:
             member = MemberReader(folder, item)
             members.append(item.path)
+            searched[member.source_format] += 1
+            if searched[member.source_format] <= _MOST_SEARCHED:
+                personal |= dict.fromkeys(_personal_fields(member, _details_if_sound(member)))
             lossy += [item.path] * bool(member.losses)
             samples += sum(channel.n_samples for channel in member.channels)
             raw_size += raw_bytes(member.channels)
@@ -182,6 +190,7 @@ def _describe_folder(folder: FolderReader) -> Info:
         layouts=tuple(dict.fromkeys(side.layout for side in archive.sides.values() if side.layout)),
         residual_bytes=int(archive.chunk_rows["residual_size"].sum()),
         channels=(),
+        personal_fields=tuple(personal),
         members=tuple(members),
         lossy_members=tuple(lossy),
         other_files=tuple(others),

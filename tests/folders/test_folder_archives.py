@@ -197,3 +197,10 @@ def test_a_damaged_part_of_the_index_keeps_only_its_own_members_from_opening(tmp
     assert np.array_equal(semgz.read(archive, member="s1/move3.csv").read(), named["s1/move3.csv"])
     with pytest.raises(semgz.ArchiveError, match="part 0 of its list of files is damaged"):
         semgz.open(archive, member="s0/move0.csv")
+
+
+def test_info_tells_of_personal_fields_in_any_member(tmp_path):
+    write_trials(tmp_path / "db", 2)
+    trial = tmp_path / "db/s0/move1.csv"
+    trial.write_text("Patient name: A. Person\n" + trial.read_text())
+    assert semgz.pack(tmp_path / "db").personal_fields == ("name",)

@@ -61,7 +61,9 @@ def test_without_their_skeletons_the_samples_are_still_saved(packed, tmp_path):
     archive, named = packed
     flip_row(archive, b"squeezed")
     assert len(semgz.verify(archive).issues) == 9
-    semgz.unpack(archive, tmp_path / "saved", salvage=True)
+    warnings = []
+    semgz.unpack(archive, tmp_path / "saved", salvage=True, warn=warnings.append)
+    assert any(warning.startswith(str(tmp_path / "saved/s0/move0.csv.npy")) for warning in warnings)
     assert all(np.array_equal(np.load(tmp_path / "saved" / f"{name}.npy"), named[name]) for name in named)
 
 
@@ -148,4 +150,30 @@ def test_a_large_folder_archive_survives_the_loss_of_its_start(tmp_path):
         head = root["bitstreams"].id.get_offset()
     archive.write_bytes(bytes(head) + archive.read_bytes()[head:])
     semgz.unpack(archive, tmp_path / "saved", salvage=True)
+    assert tree(tmp_path / "saved") == tree(tmp_path / "db")
+
+
+@pytest.fixture
+def noise(tmp_path):
+    """An archive of eight recordings of 80 kB that do not compress."""
+    (tmp_path / "db").mkdir()
+    for number in range(8):
+        np.save(
+            tmp_path / "db" / f"{number}.npy", np.random.default_rng(number).integers(-30_000, 30_000, 40_000, "i2")
+        )
+    semgz.pack(tmp_path / "db")
+    return tmp_path / "db.semgz"
+
+
+def test_a_folder_archive_that_is_cut_short_keeps_its_early_members(noise, tmp_path):
+    noise.write_bytes(noise.read_bytes()[: noise.stat().st_size * 3 // 4])
+    semgz.unpack(noise, tmp_path / "saved", salvage=True)
+    for name in ("0.npy", "1.npy", "2.npy"):
+        assert (tmp_path / "saved" / name).read_bytes() == (tmp_path / "db" / name).read_bytes()
+
+
+def test_the_skeletons_that_members_share_have_a_spare_copy(noise, tmp_path):
+    flip_row(noise, b"squeezed")
+    assert len(semgz.verify(noise).issues) == 1
+    semgz.unpack(noise, tmp_path / "saved", salvage=True)
     assert tree(tmp_path / "saved") == tree(tmp_path / "db")
