@@ -2,12 +2,14 @@
 
 import struct
 import zlib
+from contextlib import closing
 
 import numpy as np
 import pytest
 import scipy.io
 
 import semgz
+from semgz.container.reader import ArchiveReader
 from tests.formats.binary.rebuilding import opened, round_trip, take
 from tests.formats.wrappers.makers import mat, matlab_deflate, saved, values
 
@@ -44,6 +46,16 @@ def test_the_habit_is_found_and_a_new_kind_used_only_where_needed(tmp_path, defl
     np.testing.assert_array_equal(np.transpose(round_trip(path).raw), values(3000))
     with opened(path) as source:
         assert (source.skeleton_kind, source.fidelity) == (kind, fidelity)
+
+
+def test_a_lossy_archive_needs_no_replay(tmp_path):
+    path = saved(tmp_path, "a.mat", mat(matlab_deflate, 3000))
+    archive = semgz.pack(path, prd=5).archive
+    with closing(ArchiveReader(archive)) as reader:
+        assert reader.losses and reader.origin.skeleton == "deflated"
+    assert semgz.verify(archive, against=path).ok
+    (restored,) = semgz.unpack(archive, tmp_path / "b.mat")
+    assert scipy.io.whosmat(restored) == scipy.io.whosmat(path)
 
 
 def test_the_two_matlab_makers_differ():
