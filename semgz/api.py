@@ -271,6 +271,7 @@ def compare(
     codecs: Sequence[str] | None = None,
     *,
     cf: Sequence[float] | None = None,
+    member: PathLike | None = None,
     channels: Selection = None,
     start: float | None = None,
     stop: float | None = None,
@@ -283,7 +284,8 @@ def compare(
     """Pack a recording's signal channels losslessly, then with each codec at each compression factor.
 
     A codec may carry a layout, as in `hevc/burst`. By default all but the two slow MMP coders run, at CF 75, 80, 85
-    and 90. `start` and `stop` are in seconds. `plot` names a file for PRD against CF.
+    and 90. `start` and `stop` are in seconds. `plot` names a file for PRD against CF. `member` is one recording of a
+    folder archive.
     """
     from semgz.operations.codec_trials import run_trials
 
@@ -291,7 +293,7 @@ def compare(
         from semgz.plotting.figures import check_plot_path
 
         check_plot_path(Path(plot), force)  # Before the trials, which may take minutes.
-    trials = run_trials(source, codecs, cf, channels, start, stop, rate, bits, progress or no_progress)
+    trials = run_trials(source, member, codecs, cf, channels, start, stop, rate, bits, progress or no_progress)
     if plot is not None:
         from semgz.plotting.trials import plot_trials
 

@@ -26,6 +26,7 @@ def compare(
     cf: Annotated[
         list[float] | None, options.percent("--cf", "May be repeated. By default, 75, 80, 85 and 90.")
     ] = None,
+    member: options.Member = None,
     channels: options.Channels = None,
     start: options.Start = None,
     stop: options.Stop = None,
@@ -41,6 +42,7 @@ def compare(
             source,
             codecs,
             cf=cf,
+            member=member,
             channels=channels or None,
             start=start,
             stop=stop,

@@ -66,6 +66,7 @@ class Trial:
 
 def run_trials(
     source: PathLike | Signals,
+    member: PathLike | None,
     codecs: Sequence[str] | None,
     factors: Sequence[float] | None,
     channels: Selection,
@@ -82,7 +83,7 @@ def run_trials(
     check_bits(bits)
     name, codings = name_of(source), [Coding(), *_codings(codecs, factors or _PAPERS_FACTORS)]
     with announce_compiling(progress), scratch_folder() as folder:
-        whole = source if isinstance(source, Signals) else read(source)
+        whole = source if isinstance(source, Signals) else read(source, member=member)
         whole = load(whole._samples, settle(whole.channels, rate, bits), Details())
         recording, trials = _signals_of(whole, name, channels, start, stop), []
         empty = load(recording._samples, [replace(channel, n_samples=0) for channel in recording.channels], Details())

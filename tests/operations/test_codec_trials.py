@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import semgz
+from tests.folders.trees import write_trials
 from tests.signals import counts
 
 
@@ -36,3 +37,10 @@ def test_a_codec_that_cannot_is_a_row_that_says_why(recording, tmp_path):
 def test_a_wrong_codec_is_refused_before_any_work(tmp_path):
     with pytest.raises(semgz.UsageError, match="no codec 'zip'"):
         semgz.compare(tmp_path / "missing.csv", ["zip"])
+
+
+def test_a_member_of_a_folder_archive_can_be_compared(tmp_path):
+    write_trials(tmp_path / "db", 4)
+    archive, member = semgz.pack(tmp_path / "db").archive, "s0/move2.csv"
+    lossless = semgz.compare(archive, ["transform"], cf=[50], member=member)[0]
+    assert lossless.cf == semgz.compare(tmp_path / "db" / member, ["transform"], cf=[50])[0].cf
