@@ -19,6 +19,8 @@ from semgz.base.files import os_errors
 LOCK_NAME = ".semgz-lock"
 
 _HELD = (errno.EAGAIN, errno.EACCES)
+_HELD_ON_WINDOWS = 33
+"""ERROR_LOCK_VIOLATION."""
 _REMOVED = b"removed"
 """Written to a lock file once it has lost its name, for whoever opened it just before."""
 _TRIES = 10
@@ -26,15 +28,19 @@ _TRIES = 10
 
 def try_lock(descriptor: int) -> bool | None:
     """Lock a file until it is closed. Return False if it is locked already, and None where there are no locks."""
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        # `msvcrt.locking` gives one errno for a lock that is held and for most other failures, and under Wine none.
+        kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
+        if kernel32.LockFile(ctypes.c_void_p(msvcrt.get_osfhandle(descriptor)), 0, 0, 1, 0):
+            return True
+        return False if ctypes.get_last_error() == _HELD_ON_WINDOWS else None
+    import fcntl
+
     try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
         return False if error.errno in _HELD else None
     return True
