@@ -11,7 +11,10 @@ from tests.signals import counts, emg
 
 DECODE = """
 import hashlib, sys, semgz
+from semgz.codecs.predictive import decoding
 for path in sys.argv[1:]:
+    if path.endswith("lanes.semgz"):
+        decoding._FEWEST_VALUES = 0
     with semgz.open(path) as archive:
         print(hashlib.sha256(archive.read(raw=True).tobytes()).hexdigest())
 """
@@ -19,11 +22,12 @@ for path in sys.argv[1:]:
 
 @pytest.mark.parametrize("setting", ["NUMBA_CPU_NAME=generic", "NUMBA_DISABLE_JIT=1"])
 def test_decoded_values_do_not_depend_on_the_machine(setting, tmp_path):
-    paths = [tmp_path / f"{name}.semgz" for name in "abcd"]
+    paths = [tmp_path / f"{name}.semgz" for name in (*"abcd", "lanes")]
     write(paths[0], counts(1500, 3, coupling=2.0, amplitude=3000))
     write(paths[1], emg(600, 2).astype("f4"))
     write(paths[2], emg(1500, 5, coupling=3.0), prd=0.01, codec="transform")
     write(paths[3], counts(1500, 4, coupling=3.0), max_error=3, codec="transform")
+    write(paths[4], counts(500, 9, coupling=2.0, amplitude=3000))
     name, value = setting.split("=")
     found = run_python(DECODE, *paths, env=os.environ | {name: value, "NUMBA_CACHE_DIR": str(tmp_path)}).split()
     assert found == [hashlib.sha256(read(path).tobytes()).hexdigest() for path in paths]

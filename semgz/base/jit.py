@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba.core import event
 from numba.extending import intrinsic, overload, register_jitable
 
@@ -74,8 +75,6 @@ def rarely(condition: Any) -> bool:
 @intrinsic
 def _expect_false(_: Any, condition: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        from llvmlite import ir  # type: ignore[import-untyped]
-
         bit = arguments[0].type
         expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit, bit]))
         return builder.call(expect, [arguments[0], bit(0)])
@@ -86,3 +85,23 @@ def _expect_false(_: Any, condition: Any) -> Any:
 @overload(rarely, strict=False, inline="always")
 def _rarely_in_kernels(condition: Any) -> Callable[[Any], Any]:
     return lambda condition: _expect_false(condition)
+
+
+def high_product(a: int, b: int) -> int:
+    """Return the upper half of the 128-bit product of two integers, whose 64 bits are taken to have no sign."""
+    return int(a) % 2**64 * (int(b) % 2**64) >> 64
+
+
+@intrinsic
+def _multiply_wide(_: Any, a: Any, b: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return numba.int64(numba.int64, numba.int64), generate
+
+
+@overload(high_product, strict=False, inline="always")
+def _high_product_in_kernels(a: int, b: int) -> Callable[[int, int], int]:
+    return lambda a, b: _multiply_wide(a, b)

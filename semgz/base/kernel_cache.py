@@ -14,7 +14,8 @@ from numba.core.runtime import rtsys
 
 _Dispatcher = TypeVar("_Dispatcher")
 
-_SHARED_STEPS = Path(__file__).parents[1] / "entropy"
+_PACKAGE = Path(__file__).parents[1]
+_SHARED_STEPS = ((_PACKAGE / "entropy", "*.py"), (_PACKAGE / "base", "lanes.py"))
 
 
 class _Cache(FunctionCache):
@@ -33,7 +34,8 @@ class _Cache(FunctionCache):
 
     def _index_key(self, *arguments: Any, **options: Any) -> Any:
         """Add the times of the files that a kernel may inline from. Numba watches only the kernel's own."""
-        return super()._index_key(*arguments, **options), _last_change(self._folder), _last_change(_SHARED_STEPS)
+        times = [_last_change(*files) for files in ((self._folder, "*.py"), *_SHARED_STEPS)]
+        return super()._index_key(*arguments, **options), *times
 
 
 def attach_cache(dispatcher: _Dispatcher) -> _Dispatcher:
@@ -46,5 +48,5 @@ def attach_cache(dispatcher: _Dispatcher) -> _Dispatcher:
 
 
 @cache
-def _last_change(folder: Path) -> int:
-    return max((path.stat().st_mtime_ns for path in folder.glob("*.py")), default=0)
+def _last_change(folder: Path, pattern: str) -> int:
+    return max((path.stat().st_mtime_ns for path in folder.glob(pattern)), default=0)

@@ -11,6 +11,7 @@ codes the list backwards. A decoder's indices are capped, so no input makes it l
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import overload
 
 from semgz.base.errors import MalformedError
-from semgz.base.jit import inline, int64, kernel
+from semgz.base.jit import high_product, inline, int64, kernel
 from semgz.model.channels import Array
 
 RADIUS = 63
@@ -112,7 +113,7 @@ def symbol_of(value: int) -> int:
 
 def new_lists(count: int) -> tuple[Array, Array]:
     """Room for the shares and the raw bits of `count` values, each with up to 27 low bits."""
-    return np.empty(count, np.uint32), np.zeros(2 * count + 2, np.uint32)
+    return np.empty(count, np.int32), np.zeros(2 * count + 2, np.uint32)
 
 
 @inline
@@ -126,12 +127,12 @@ def write_bits(raw: Array, used: int, value: int, bits: int) -> int:
 
 @inline
 def write_value(shares: Array, index: int, raw: Array, used: int, starts: Array, table: int, value: int) -> int:
-    """List a value with `|value| < 2**31` as `start << 16 | size - 1`, and return the new number of raw bits."""
+    """List a value with `|value| < 2**31` as `start << 16 | size`, and return the new number of raw bits."""
     row, symbol = np.uint64(table), symbol_of(value)
     if starts[row, np.uint64(symbol)] == starts[row, np.uint64(symbol + 1)]:
         symbol = ESCAPE
     start = int64(starts[row, np.uint64(symbol)])
-    shares[np.uint64(index)] = (start << 16) + int64(starts[row, np.uint64(symbol + 1)]) - start - 1
+    shares[np.uint64(index)] = (start << 48 >> 32) + int64(starts[row, np.uint64(symbol + 1)]) - start
     if symbol != ESCAPE:
         return used
     folded = 2 * abs(value) + (1 if value < 0 else 0)  # Never 0, which always has a slot.
@@ -141,19 +142,30 @@ def write_value(shares: Array, index: int, raw: Array, used: int, starts: Array,
 
 def finish(shares: Array, raw: Array, used: int) -> bytes:
     words = np.empty(len(shares) // 2 + 4, np.uint32)
-    front = words[_encode_backwards(shares, words) :]
+    front = words[_encode_backwards(shares, words, _reciprocals()) :]
     return np.concatenate([front, raw[: -(-used // 32)][::-1]], dtype="<u4").tobytes()
 
 
+@cache
+def _reciprocals() -> Array:
+    """Return, for each size, `2**(63 + bits) // size + 1`, where the size is at most `2**bits`.
+
+    A product with it divides any state exactly (Granlund and Montgomery, 1994), in a third of a division's time.
+    """
+    sizes = np.maximum(np.arange(TOTAL, dtype=np.int64), 1)
+    high, rest = np.divmod(np.int64(1 << 31) << np.frexp(sizes - 1)[1], sizes)
+    return (high << 32) + (rest << 32) // sizes + 1
+
+
 @kernel
-def _encode_backwards(shares: Array, words: Array) -> int:
+def _encode_backwards(shares: Array, words: Array, reciprocals: Array) -> int:
     state, position = _LOWEST_STATE, len(words)
     for share in shares[::-1]:
-        start, size = int64(share) >> 16, (int64(share) & 0xFFFF) + 1
+        start, size = (int64(share) >> 16) & 0xFFFF, int64(share) & 0xFFFF
         full = ((size - 1 - (state >> 47)) >> 63) & 1  # Arithmetic, since a branch here cannot be predicted.
         words[np.uint64(position - 1)] = state & 0xFFFFFFFF
         position, state = position - full, state >> (32 * full)
-        quotient = int64(np.uint64(state) // np.uint64(size))
+        quotient = high_product(state << 1, reciprocals[size]) >> (log2_q8(2 * size - 1) >> 8)
         state += quotient * (TOTAL - size) + start
     words[position - 2], words[position - 1] = state >> 32, state & 0xFFFFFFFF
     return position - 2

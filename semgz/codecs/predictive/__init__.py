@@ -21,10 +21,11 @@ from semgz.codecs.contract import Coded, Request, SideInfo
 from semgz.codecs.predictive import model, repeats, residuals, rewrites
 from semgz.codecs.predictive.channel_fields import find_channel_fields
 from semgz.codecs.predictive.decoding import decode_channels
-from semgz.codecs.predictive.fit_errors import fit_errors, start_exponent
+from semgz.codecs.predictive.fit_errors import fit_errors
 from semgz.codecs.predictive.fit_predictor import candidate_references, fit_predictor
-from semgz.codecs.predictive.model import LEAD, ORDER
+from semgz.codecs.predictive.model import ORDER, TAIL
 from semgz.codecs.predictive.parameters import list_parameters, read_parameters
+from semgz.codecs.predictive.residuals import FAST_LOGS, HINTS, MEDIUM_LOGS
 from semgz.entropy.fields import FieldReader, FieldWriter
 from semgz.entropy.integers import read_list, write_list
 from semgz.model.channels import Array
@@ -61,23 +62,26 @@ class Predictive:
 
 def _encode_block(codes: Array, *, nested: bool) -> bytes:
     means = (codes.sum(axis=1, dtype=np.int64) // codes.shape[1]).astype(np.int32)
-    history = np.zeros((len(codes), ORDER + codes.shape[1] + LEAD), np.int32)  # The samples less their mean.
-    logs = np.zeros((model.FEATURES, codes.shape[1]), np.int32)  # Of the three running errors; then the hints.
-    np.subtract(codes, means[:, None], out=history[:, ORDER:-LEAD])
+    history = model.new_history(*codes.shape)  # The samples less their mean.
+    trace = residuals.new_trace(codes.shape[1])
+    np.subtract(codes, means[:, None], out=history[:, ORDER:-TAIL])
     head, body = FieldWriter(), FieldWriter()
     lists: list[tuple[Array, ...]] = [(np.empty(0, np.int64),) * _LISTS]
+    rewriter = None if nested else rewrites.Rewriter(codes)
+    varies = (codes != codes[:, :1]).any(axis=1).tolist()
     for channel, candidates in enumerate(candidate_references(history)):
-        body.signed(means[channel])
-        if not history[channel].any():
+        body.signed(int(means[channel]))
+        if not varies[channel]:
             body.unsigned(Mode.CONSTANT)
             continue
-        mode, stream = min(_other_ways(codes[channel], nested), key=lambda way: len(way[1]), default=(None, b""))
+        ways = _other_ways(codes[channel], channel, rewriter)
+        mode, stream = min(ways, key=lambda way: len(way[1]), default=(None, b""))
         if mode is None or len(stream) > _NEGLIGIBLE_BYTES:
-            predicted, parameters = _predict_channel(history, channel, candidates, logs)
+            predicted, parameters = _predict_channel(history, channel, candidates, trace)
             if mode is None or len(predicted) + _PARAMETER_BYTES <= len(stream):
                 mode, stream = Mode.PREDICTED, predicted
                 lists.append(parameters)
-                model.pass_hints(logs[3], logs[0], logs[1])
+                model.pass_hints(trace[HINTS], trace[FAST_LOGS, :-TAIL], trace[MEDIUM_LOGS])
         body.unsigned(mode)
         body.blob(stream)
     for parts in zip(*lists, strict=True):
@@ -95,12 +99,12 @@ def _decode_block(
     means, modes, starts, stops = find_channel_fields(data, channels, int(Mode.REPEATING if nested else max(Mode)))
     streams = [data[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
     reach = min(samples + model.HINT_DELAY * channels, count)
-    history = np.zeros((channels, ORDER + reach + LEAD), np.int32)
+    history = model.new_history(channels, reach)
     for channel in (modes > int(Mode.PREDICTED)).nonzero()[0]:
         codes = _decode_other_way(Mode(modes[channel]), streams[channel], count)
         if np.abs(codes).max() > CODE_LIMIT:
             raise MalformedError("a code is out of range")
-        history[channel, ORDER:-LEAD] = codes[:reach] - means[channel]
+        history[channel, ORDER:-TAIL] = codes[:reach] - means[channel]
     if len(predicted := (modes == int(Mode.PREDICTED)).nonzero()[0]):
         parameters = read_parameters(predicted, -(-count // model.SEGMENT), *lists)
         decode_channels([streams[i] for i in predicted.tolist()], predicted, parameters, history, count, samples)
@@ -108,31 +112,28 @@ def _decode_block(
     return history[:, ORDER : ORDER + samples]
 
 
-def _predict_channel(history: Array, channel: int, candidates: Array, logs: Array) -> tuple[bytes, tuple[Array, ...]]:
-    samples = history[channel, ORDER:-LEAD]
+def _predict_channel(history: Array, channel: int, candidates: Array, trace: Array) -> tuple[bytes, tuple[Array, ...]]:
+    samples = history[channel, ORDER:-TAIL]
     predictor = fit_predictor(history, channel, candidates)
-    predictions = residuals.predict(history, channel, predictor)
-    exponent = start_exponent(samples, predictions)
-    residuals.track_errors(samples, predictions, exponent, logs)
-    errors = fit_errors(samples, predictions, logs, predictor.classes, exponent)
-    stream = residuals.encode_channel(samples, predictions, logs, predictor.classes, errors)
+    exponent = residuals.track_errors(samples, residuals.predict(history, channel, predictor), trace)
+    errors = fit_errors(samples, trace, predictor.classes, len(predictor.intercepts), exponent)
+    stream = residuals.encode_channel(history[channel], trace, predictor.classes, errors)
     return stream, list_parameters(channel, predictor, errors)
 
 
-def _other_ways(codes: Array, nested: bool) -> Iterator[tuple[Mode, bytes]]:
+def _other_ways(codes: Array, channel: int, rewriter: rewrites.Rewriter | None) -> Iterator[tuple[Mode, bytes]]:
     """Each is tried only where a quick look says that it may win."""
     if repeats.has_repeats(codes):
         yield Mode.REPEATING, repeats.encode_steps(codes)
-    if nested:
+    if rewriter is None:
         return
-    steps = rewrites.some_steps(codes)
-    if (runs := rewrites.as_runs(codes, steps)) is not None:
+    if (runs := rewriter.as_runs(channel)) is not None:
         writer = FieldWriter()
         writer.unsigned(runs.shape[1])
         yield Mode.HELD, writer.getvalue() + _encode_block(runs, nested=True)
-    if (guided := rewrites.with_guide(codes, steps)) is not None:
+    if (guided := rewriter.with_guide(channel)) is not None:
         yield Mode.GUIDED, _encode_block(guided, nested=True)
-    if (phases := rewrites.as_phases(codes)) is not None:
+    if (phases := rewriter.as_phases(channel)) is not None:
         rows, skip = phases
         yield Mode.INTERLEAVED, bytes([len(rows), skip]) + _encode_block(rows, nested=True)
 

@@ -1,4 +1,7 @@
-"""A block's predicted channels from their rANS streams, all in one kernel call. `residuals` is the way there."""
+"""A block's predicted channels from their rANS streams, one after another. `residuals` is the way there.
+
+A large block of several channels is handed to `decoding_in_lanes`, which is quicker.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +9,15 @@ import numpy as np
 
 from semgz.base.errors import MalformedError
 from semgz.base.jit import inline, int64, kernel, rarely
-from semgz.codecs.predictive import model
-from semgz.codecs.predictive.model import FEATURES, HINT_DELAY, ORDER, SEGMENT, TAPS
+from semgz.codecs.predictive import decoding_in_lanes, model
+from semgz.codecs.predictive.model import FEATURES, FRACTION_BITS, HINT_DELAY, ORDER, SAMPLE_LIMIT, SEGMENT, TAPS
 from semgz.codecs.predictive.parameters import HEAD, BlockParameters
 from semgz.entropy import rans
+from semgz.entropy.rans_in_lanes import MOST_WORDS
 from semgz.model.channels import Array
 
-_SAMPLE_LIMIT = 1 << 27
+_FEWEST_LANES, _FEWEST_VALUES = 3, 1 << 15
+"""Lanes pay when this many are busy. A smaller block is not worth their time to compile."""
 _RECENT = 4
 """The newest samples are multiplied one by one, since a vector load of values just stored would stall."""
 
@@ -34,9 +39,15 @@ def decode_channels(
     words, bounds = rans.join_streams(streams), np.array([0, *map(len, streams)], np.int64).cumsum() // 4
     # Each channel looks a little ahead in those before it, which must therefore go further.
     stops = np.minimum(needed + HINT_DELAY * np.arange(len(streams) - 1, -1, -1, dtype=np.int64), count)
-    starts, lookup, _ = model.residual_tables()
-    logs, work = np.zeros((3, stops[0]), np.int32), np.empty(_WORK, np.int64)
-    if not _read_channels(words, bounds, channels, stops, count, *parameters, starts, lookup, history, logs, work):
+    busy = min(len(streams), needed // (2 * SEGMENT))
+    is_worth_it = busy >= _FEWEST_LANES and len(streams) * needed >= _FEWEST_VALUES
+    if is_worth_it and len(words) <= MOST_WORDS and model.sums_fit_floats(parameters.coefficients):
+        sound = decoding_in_lanes.read_channels(words, bounds, channels, stops, count, parameters, history)
+    else:
+        starts, lookup, _ = model.residual_tables()
+        logs, work = np.zeros((3, stops[0]), np.int32), np.empty(_WORK, np.int64)
+        sound = _read_channels(words, bounds, channels, stops, count, *parameters, starts, lookup, history, logs, work)
+    if not sound:
         raise MalformedError("an rANS stream does not end where its values do")
 
 
@@ -79,7 +90,7 @@ def _read_channels(
             weights = coefficients[places[1, index] + row * terms :]
             if row != current:
                 current, order = row, _load_own(work, weights)
-            model.start_sums(
+            _start_sums(
                 work[_SUMS : _SUMS + length], history, channel, first, distances, settings[intercepts + row], weights
             )
             slow = model.track_slowly(slow, medium)
@@ -89,11 +100,11 @@ def _read_channels(
                 fast_log, medium_log = rans.whole_log2_q8(fast), rans.whole_log2_q8(medium)
                 work[_FAST_LOGS + t], work[_MEDIUM_LOGS + t] = fast_log, medium_log
                 spread_index = model.mix_spread_index(fast_mix, work[_EARLY_SPREADS + t], fast_log, medium_log)
-                table, shed, centre, downwards = model.place(spread_index, prediction)
+                table, shed, centre, downwards = model.place(spread_index, model.to_eighths(prediction))
                 value, state, position, used = rans.read_value(words, state, position, used, starts, lookup, table)
                 sample = (centre << shed) + rans.read_bits(words, used, shed) + value * ((downwards | 1) << shed)
                 used += shed
-                if rarely(np.uint64(sample + _SAMPLE_LIMIT) > np.uint64(2 * _SAMPLE_LIMIT)):
+                if rarely(np.uint64(sample + SAMPLE_LIMIT) > np.uint64(2 * SAMPLE_LIMIT)):
                     return False
                 work[_SAMPLES + t] = sample
                 fast, medium = model.track_error(fast, medium, sample, prediction)
@@ -102,6 +113,30 @@ def _read_channels(
             return False
         model.pass_hints(logs[2], logs[0, :stop], logs[1])
     return True
+
+
+@inline
+def _add_taps(sums: Array, source: Array, weights: Array) -> None:
+    """sums[t] += weights[j] * source[t + j] over four taps j."""
+    a, b, c, d = int64(weights[0]), int64(weights[1]), int64(weights[2]), int64(weights[3])
+    if a | b | c | d:
+        for t in range(len(sums)):
+            sums[t] += a * source[t] + b * source[t + 1] + c * source[t + 2] + d * source[t + 3]
+
+
+@inline
+def _start_sums(
+    sums: Array, history: Array, channel: int, first: int, distances: Array, intercept: int, weights: Array
+) -> None:
+    """The part of a segment's predictions that does not depend on the channel's own samples."""
+    for t in range(len(sums)):
+        sums[t] = intercept << (FRACTION_BITS - 4)
+    for index in range(len(distances)):
+        _add_taps(
+            sums,
+            history[channel - distances[index], model.FIRST_TAP + first :],
+            weights[ORDER + TAPS * index :],
+        )
 
 
 @inline

@@ -14,17 +14,18 @@ from semgz.base.jit import kernel, search_kernel
 from semgz.codecs.predictive import model, regression
 from semgz.codecs.predictive.model import ORDER, SEGMENT, TAPS
 from semgz.codecs.predictive.parameters import Predictor
+from semgz.codecs.predictive.products import add_products, weighted_products
 from semgz.model.channels import Array
 
 _REFERENCES = 8
 _ROWS = 6144
 """About how many samples a fit looks at. More would gain under 0.01 bit a sample."""
-_REFERENCE_SHIFTS = tuple(range(model.LEAD - TAPS + 1, model.LEAD + 1))
 _ROUGH_ORDER = 6
 _FEWEST_ROWS = 1024
 _SLOWING = 0.0002
 """Bits a sample that a term must save to be worth its time."""
 _SHORTEST_RUN = 16
+_SEGMENTS_FOR_EACH_CLASS = 16
 _BITS_PER_TERM = 3.0
 _BITS_PER_REFERENCE = 8
 _STEP_IN_STANDARD_ERRORS = 2.5
@@ -36,7 +37,7 @@ _LIMITS = np.array([2.0**27] + [model.COEFFICIENT_LIMIT / _UNIT] * (ORDER + TAPS
 
 def candidate_references(history: Array) -> list[Array]:
     """For each channel, the earlier ones most likely to help, best first, judged on second differences."""
-    channels, samples = len(history), history.shape[1] - ORDER - model.LEAD
+    channels, samples = len(history), history.shape[1] - ORDER - model.TAIL
     if channels == 1:
         return [np.empty(0, np.int64)]
     stride, end = max(1, samples // 2048), ORDER + samples
@@ -45,55 +46,45 @@ def candidate_references(history: Array) -> list[Array]:
     curvature[:channels] = now - 2 * before + earlier
     curvature /= np.sqrt(np.abs(curvature) + 1)  # Keeps a few loud samples from deciding.
     gram = np.zeros((len(curvature), len(curvature)))
-    regression.add_products(curvature, gram)
+    add_products(curvature, gram)
     work, chosen = np.empty((_REFERENCES + 2, channels)), np.empty(_REFERENCES, np.int64)
     return [chosen[: regression.choose_references(gram, channel, work, chosen)].copy() for channel in range(channels)]
 
 
 def fit_predictor(history: Array, channel: int, candidates: Array) -> Predictor:
-    samples = history.shape[1] - ORDER - model.LEAD
+    samples = history.shape[1] - ORDER - model.TAIL
     powers = _rough_error_powers(history, channel)
-    weights, classes = powers**-0.5, _classify(np.log2(powers))
-    # Each term's channel, and its time relative to the sample predicted, which comes last.
-    rows = np.array([channel] * ORDER + candidates.repeat(TAPS).tolist() + [channel], np.int64)
-    shifts = np.array([*range(-1, -ORDER - 1, -1), *_REFERENCE_SHIFTS * len(candidates), 0], np.int64)
+    weights, groups = powers**-0.5, _classify(powers)
+    channels = np.concatenate([[channel], candidates])
     share, fits = min(_ROWS / (SEGMENT * len(powers)), 1.0), []
     run = max(math.ceil(share * SEGMENT / _SHORTEST_RUN) * _SHORTEST_RUN, _SHORTEST_RUN)
-    for group in (group for k in range(model.MAX_CLASSES) if len(group := (classes == k).nonzero()[0])):
+    for group in groups:
         count = min(max(math.ceil(len(group) * share * SEGMENT / run), _FEWEST_ROWS // run), len(group))
         seen = group if count == len(group) else group[np.arange(count) * len(group) // count]
-        gram = _gram(history, rows, shifts, seen, weights, run)
+        gram = weighted_products(history, channels, ORDER, seen, weights, run)
         fits.append(_Fit(gram * (len(group) * SEGMENT / (count * run)), group, count * run))
-    fits = _merge_classes(fits)
+    fits, classes = _merge_classes(fits), np.empty(len(powers), np.int64)
     for index, fit in enumerate(fits):
         classes[fit.segments] = index
-    count = int(np.add.reduce([fit.costs for fit in fits]).argmin()) if samples > ORDER else 0
+    count = int(sum((fit.costs for fit in fits[1:]), fits[0].costs).argmin()) if samples > ORDER else 0
     intercepts, precisions, coefficients = zip(*(fit.quantise(count) for fit in fits), strict=True)
     return Predictor(
         candidates[:count], classes, np.array(intercepts, np.int64), np.array(precisions), np.array(coefficients)
     )
 
 
-def _gram(history: Array, rows: Array, shifts: Array, segments: Array, weights: Array, run: int) -> Array:
-    """Products of a constant and the terms."""
-    size = len(rows) + 1
-    padded = -(-size // 4) * 4
-    gram, tile = np.zeros((padded, padded)), np.zeros((padded, regression.TILE))
-    regression.add_segments(history, rows, shifts, segments, weights, run, tile, gram)
-    return gram[:size, :size]
-
-
 def _rough_error_powers(history: Array, channel: int) -> Array:
-    powers = np.ones(-(-(history.shape[1] - ORDER - model.LEAD) // SEGMENT))
-    rows, shifts = np.array([channel] * (_ROUGH_ORDER + 1), np.int64), np.arange(-_ROUGH_ORDER, 1, dtype=np.int64)
-    gram = _gram(history, rows, shifts, np.arange(0, len(powers), 1 + len(powers) // 128), powers, 16)
-    _mean_square_errors(history[channel], regression.solve(gram.copy(), 1e-9, 1e9), powers)
+    powers = np.ones(-(-(history.shape[1] - ORDER - model.TAIL) // SEGMENT))
+    gram = weighted_products(
+        history, np.array([channel]), _ROUGH_ORDER, np.arange(0, len(powers), 1 + len(powers) // 128), powers, 16
+    )
+    _mean_square_errors(history[channel], regression.solve(gram), powers)
     return powers + 0.1
 
 
 @search_kernel
 def _mean_square_errors(history: Array, solution: Array, powers: Array) -> None:
-    c, h6, h5, h4, h3, h2, h1 = (
+    c, h1, h2, h3, h4, h5, h6 = (
         solution[0],
         solution[1],
         solution[2],
@@ -103,7 +94,7 @@ def _mean_square_errors(history: Array, solution: Array, powers: Array) -> None:
         solution[6],
     )
     for segment in range(len(powers)):
-        x = history[ORDER - _ROUGH_ORDER + segment * SEGMENT : len(history) - model.LEAD]
+        x = history[ORDER - _ROUGH_ORDER + segment * SEGMENT : len(history) - model.TAIL]
         total, count = 0.0, min(SEGMENT, len(x) - _ROUGH_ORDER)
         for t in range(count):
             older = c + h6 * x[t] + h5 * x[t + 1] + h4 * x[t + 2]
@@ -111,14 +102,18 @@ def _mean_square_errors(history: Array, solution: Array, powers: Array) -> None:
         powers[segment] = total / count
 
 
-def _classify(log_powers: Array) -> Array:
-    """Equal bands between the quiet and the loud segments, on a smoothed power so that classes change seldom."""
-    padded = np.concatenate([log_powers[:1], log_powers, log_powers[-1:]])
-    power = 0.3 * (padded[:-2] + padded[2:]) + 0.4 * log_powers
-    ordered = np.sort(power)
-    low, high = ordered[len(power) // 20], ordered[-1 - len(power) // 20]
-    bands = min(model.MAX_CLASSES, 1 + int((high - low) / 1.5), 1 + len(power) // 16)
-    return np.minimum(np.maximum((power - low) * (bands / max(high - low, 1.0)), 0), bands - 1).astype(np.int64)
+def _classify(powers: Array) -> list[Array]:
+    """Return each class's segments: equal bands from quiet to loud, in a power smoothed so that they seldom change."""
+    if len(powers) < _SEGMENTS_FOR_EACH_CLASS:
+        return [np.arange(len(powers))]
+    logs = np.log2(np.concatenate([powers[:1], powers, powers[-1:]]))
+    power = 0.3 * (logs[:-2] + logs[2:]) + 0.4 * logs[1:-1]
+    low, high = np.sort(power)[[len(power) // 20, -1 - len(power) // 20]].tolist()
+    bands = min(model.MAX_CLASSES, 1 + int((high - low) / 1.5), 1 + len(power) // _SEGMENTS_FOR_EACH_CLASS)
+    if bands == 1:
+        return [np.arange(len(powers))]
+    classes = np.minimum(np.maximum((power - low) * (bands / max(high - low, 1.0)), 0), bands - 1).astype(np.int64)
+    return [group for band in range(bands) if len(group := (classes == band).nonzero()[0])]
 
 
 class _Fit:

@@ -7,22 +7,31 @@ from functools import cache
 import numpy as np
 
 from semgz.base.jit import inline, int64, kernel, rarely
-from semgz.entropy import rans
+from semgz.base.lanes import LANES, Lanes, least, load, most, repeat, store, to_floats
+from semgz.entropy import rans, rans_in_lanes
 from semgz.model.channels import Array
 
 ORDER = 32
-"""Own past samples in a prediction. A channel's history has this many zeros before it, and `LEAD` after."""
+"""Own past samples in a prediction."""
 TAPS = 4
 LEAD = 1
 """A reference channel gives its samples at t + LEAD down to t + LEAD - TAPS + 1."""
+FIRST_TAP = ORDER + LEAD - TAPS + 1
+"""Where in its history a reference's oldest tap for the first sample lies."""
 MAX_REFERENCES = 16
 MAX_CLASSES = 4
 SEGMENT = 64
 """Samples that share a class, and with it a predictor."""
+TAIL = SEGMENT
+"""Zeros after a channel's history, so that vectors can read its last segment whole."""
 FRACTION_BITS = 18
 COEFFICIENT_LIMIT = 1 << 26
+SAMPLE_LIMIT = 1 << 27
 _PREDICTION_BITS = 27 + FRACTION_BITS
 PREDICTION_LIMIT = 1 << _PREDICTION_BITS
+INTERCEPT_LIMIT = 1 << 32
+"""In sixteenths."""
+_INTERCEPT_AS_COEFFICIENT = (INTERCEPT_LIMIT << (FRACTION_BITS - 4)) // SAMPLE_LIMIT
 
 SHAPE_POWERS = (2, 3, 4, 6, 10, 24)
 SPREADS = 56
@@ -32,7 +41,7 @@ OFFSETS = 4
 TABLES = SPREADS * OFFSETS
 """For each shape."""
 FEATURES = 4
-_ERROR_FLOOR = 64
+ERROR_FLOOR = 64
 HINT_DELAY = 3
 """How far ahead in earlier channels a hint looks. No prediction looks further."""
 
@@ -47,28 +56,53 @@ def residual_tables() -> rans.Tables:
     return rans.Tables(*map(np.concatenate, zip(*shapes, strict=True)))
 
 
-@inline
-def add_taps(sums: Array, source: Array, weights: Array) -> None:
-    """sums[t] += weights[j] * source[t + j] over four taps j."""
-    a, b, c, d = int64(weights[0]), int64(weights[1]), int64(weights[2]), int64(weights[3])
-    if a | b | c | d:
-        for t in range(len(sums)):
-            sums[t] += a * source[t] + b * source[t + 1] + c * source[t + 2] + d * source[t + 3]
+@cache
+def residual_shares() -> Array:
+    return rans_in_lanes.shares_of(residual_tables().starts)
+
+
+@cache
+def residual_guesses() -> Array:
+    return rans_in_lanes.guesses_of(residual_tables().starts)
+
+
+def new_history(channels: int, count: int) -> Array:
+    """Return zeros for the samples of a block, with `ORDER` more before them and `TAIL` after."""
+    return np.zeros((channels, ORDER + count + TAIL), np.int32)
+
+
+def sums_fit_floats(coefficients: Array) -> bool:
+    """Say whether float64 holds every sum of a prediction exactly, whatever the samples and the intercept are.
+
+    It does unless a coefficient is both large and finely given. `coefficients` may be those of many predictors.
+    """
+    sizes, room = np.abs(coefficients).ravel(), (1 << 53) // SAMPLE_LIMIT
+    if int(sizes.sum(dtype=np.int64)) + _INTERCEPT_AS_COEFFICIENT <= room:
+        return True
+    running, terms = np.append(0, sizes.cumsum(dtype=np.int64)), min(ORDER + TAPS * MAX_REFERENCES, len(sizes))
+    bits = int(np.bitwise_or.reduce(sizes)) | 1 << (FRACTION_BITS - 4)
+    return int((running[terms:] - running[:-terms]).max()) + _INTERCEPT_AS_COEFFICIENT <= room * (bits & -bits)
 
 
 @inline
-def start_sums(
-    sums: Array, history: Array, channel: int, first: int, distances: Array, intercept: int, weights: Array
-) -> None:
-    """The part of a segment's predictions that does not depend on the channel's own samples."""
-    for t in range(len(sums)):
-        sums[t] = intercept << (FRACTION_BITS - 4)
-    for index in range(len(distances)):
-        add_taps(
-            sums,
-            history[channel - distances[index], ORDER + first + LEAD - TAPS + 1 :],
-            weights[ORDER + TAPS * index :],
-        )
+def sum_taps(sums: Array, history: Array, first: int, sources: Array, weights: Array, intercept: float) -> None:
+    """Fill a segment of float `sums` with the intercept, in sixteenths, plus four taps of each source.
+
+    `first + source` is the place in `history.flat` of the source's oldest tap for the segment's first sample.
+    """
+    for half in range(0, SEGMENT, 4 * LANES):
+        a = b = c = d = repeat(intercept * (1 << (FRACTION_BITS - 4)))
+        for index in range(len(sources)):
+            for j in range(TAPS):
+                at, weight = first + half + sources[index] + j, weights[np.uint64(TAPS * index + j)]
+                a = a + weight * to_floats(load(history, at))
+                b = b + weight * to_floats(load(history, at + LANES))
+                c = c + weight * to_floats(load(history, at + 2 * LANES))
+                d = d + weight * to_floats(load(history, at + 3 * LANES))
+        store(sums, half, a)
+        store(sums, half + LANES, b)
+        store(sums, half + 2 * LANES, c)
+        store(sums, half + 3 * LANES, d)
 
 
 @inline
@@ -86,8 +120,8 @@ def track_error(fast: int, medium: int, sample: int, prediction: int) -> tuple[i
     """
     miss, finer = abs((sample << FRACTION_BITS) - prediction), FRACTION_BITS - 12
     return (
-        (((7 * fast + _ERROR_FLOOR) << finer) + miss) >> (finer + 3),
-        (((31 * medium + _ERROR_FLOOR) << finer) + miss) >> (finer + 5),
+        (((7 * fast + ERROR_FLOOR) << finer) + miss) >> (finer + 3),
+        (((31 * medium + ERROR_FLOOR) << finer) + miss) >> (finer + 5),
     )
 
 
@@ -99,7 +133,7 @@ def track_slowly(slow: int, medium: int) -> int:
 
 @inline
 def starting_error(exponent: int) -> int:
-    return _ERROR_FLOOR << exponent
+    return ERROR_FLOOR << exponent
 
 
 @inline
@@ -118,10 +152,22 @@ def mix_spread_index(mix: Array | tuple[int, ...], early: int, fast: int, medium
 
 
 @inline
-def place(spread_index: int, prediction: int) -> tuple[int, int, int, int]:
+def mix_spread_indices(mix: tuple[Lanes, ...], steady: Lanes, fast: Lanes, medium: Lanes, hint: Lanes) -> Lanes:
+    """`mix_spread_index` in lanes. `mix` weighs the last three arguments, and `steady` is `mix_early` with no hint."""
+    return least(most((steady + mix[2] * hint + mix[1] * medium + mix[0] * fast) >> 11, 0), MAX_SPREAD_INDEX)
+
+
+@inline
+def to_eighths(prediction: int) -> int:
+    """Return the prediction plus a half, in eighths."""
+    return (prediction + (1 << (FRACTION_BITS - 1))) >> (FRACTION_BITS - 3)
+
+
+@inline
+def place(spread_index: Lanes, eighths: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The table, the low bits shed, the centre that the rest is counted from, and -1 where it is counted downwards."""
-    shed = max((spread_index >> 3) - (SPREADS // 8 - 1), 0)
-    eighths = (prediction + (1 << (FRACTION_BITS - 1))) >> (FRACTION_BITS - 3) >> shed
+    shed = most((spread_index >> 3) - (SPREADS // 8 - 1), 0)
+    eighths = eighths >> shed
     downwards = ((eighths >> 2) & 1) - 1
     return OFFSETS * (spread_index - 8 * shed) + ((eighths ^ downwards) & 3), shed, eighths >> 3, downwards
 

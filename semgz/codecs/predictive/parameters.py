@@ -118,7 +118,7 @@ def _setting_rules(references: int, count: int) -> Array:
     head = [(0, model.MAX_REFERENCES), (1, model.MAX_CLASSES), (0, len(model.SHAPE_POWERS) - 1), (0, MAX_EXPONENT)]
     rules = [(low, high, 0) for low, high in head] + [(1, _EARLIER_CHANNELS, 0)] * references
     rules += ([(0, _MAX_PRECISION, ORDER)] + [(0, _MAX_PRECISION, TAPS)] * references) * count
-    for limit, times in ((1 << 32, count), (MIX_LIMIT, model.FEATURES), (BIAS_LIMIT, count)):
+    for limit, times in ((model.INTERCEPT_LIMIT, count), (MIX_LIMIT, model.FEATURES), (BIAS_LIMIT, count)):
         rules += [(-limit, limit, 0)] * times
     return np.array(rules, np.int64)
 

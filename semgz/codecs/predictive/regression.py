@@ -7,51 +7,10 @@ import math
 import numpy as np
 
 from semgz.base.jit import kernel, search_kernel
-from semgz.codecs.predictive.model import ORDER, SEGMENT
 from semgz.model.channels import Array
 
-TILE = 128
-"""Rows of the design matrix that are gathered at a time, to stay in cache."""
-
-
-@search_kernel
-def add_products(rows: Array, gram: Array) -> None:
-    """gram += rows @ rows.T, on and below the diagonal. The number of rows is a multiple of 4."""
-    for i in range(0, len(rows), 4):
-        for j in range(0, i + 4, 2):
-            s00 = s01 = s10 = s11 = s20 = s21 = s30 = s31 = 0.0
-            for t in range(rows.shape[1]):
-                u, v = rows[j, t], rows[j + 1, t]
-                a, b, c, d = rows[i, t], rows[i + 1, t], rows[i + 2, t], rows[i + 3, t]
-                s00, s01, s10, s11 = s00 + a * u, s01 + a * v, s10 + b * u, s11 + b * v
-                s20, s21, s30, s31 = s20 + c * u, s21 + c * v, s30 + d * u, s31 + d * v
-            for k, (left, right) in enumerate(((s00, s01), (s10, s11), (s20, s21), (s30, s31))):
-                gram[i + k, j] += left
-                gram[i + k, j + 1] += right
-
-
-@kernel
-def add_segments(
-    history: Array, rows: Array, shifts: Array, segments: Array, weights: Array, run: int, tile: Array, gram: Array
-) -> None:
-    """Add the products of a constant and the terms over the last `run` samples of each segment, times its weight²."""
-    samples, filled = history.shape[1] - ORDER - 1, 0
-    for index, segment in enumerate(segments):
-        stop = min((segment + 1) * SEGMENT, samples)
-        length, weight = min(run, stop - segment * SEGMENT), weights[segment]
-        for t in range(length):
-            tile[0, filled + t] = weight
-        for term in range(len(rows)):
-            row, first = np.uint64(rows[term]), ORDER + stop - length + shifts[term]
-            for t in range(length):
-                tile[term + 1, np.uint64(filled + t)] = weight * history[row, np.uint64(first + t)]
-        filled += length
-        if filled + run > TILE or index == len(segments) - 1:
-            for term in range(len(tile)):
-                for t in range(filled, TILE):
-                    tile[term, t] = 0.0
-            add_products(tile, gram)
-            filled = 0
+_MOST_TERMS = 16
+_FINE_STEPS, _NO_LIMITS = np.full(_MOST_TERMS, 1e-9), np.full(_MOST_TERMS, 1e9)
 
 
 @search_kernel
@@ -70,12 +29,11 @@ def factorise(gram: Array, factor: Array, first_dropped: int, next_kept: int) ->
             factor[i, j] = value * inverse
 
 
-def solve(gram: Array, step: float, limit: float) -> Array:
-    """Return the least-squares weights that give the last term from the others, as multiples of `step`."""
-    factor, (steps, limits, solution) = np.empty_like(gram), np.empty((3, len(gram) - 1))
-    steps[:], limits[:] = step, limit
+def solve(gram: Array) -> Array:
+    """Return the least-squares weights that give the last term from the others."""
+    factor, solution = np.empty_like(gram), np.empty(len(gram) - 1)
     factorise(gram, factor, 0, 0)
-    solve_on_steps(factor, steps, limits, solution)
+    solve_on_steps(factor, _FINE_STEPS, _NO_LIMITS, solution)
     return solution
 
 

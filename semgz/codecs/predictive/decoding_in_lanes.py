@@ -1,0 +1,191 @@
+"""What `decoding` does, for eight channels at a time: the same values in less time.
+
+Each sample waits for the one before it, so vectors run across channels, one in each lane. A channel also looks a few
+samples ahead in those before it, so each lane stays two segments behind the last. A step decodes one segment in every
+lane that is ready, and a lane whose channel has ended takes the next.
+
+What passes 32 bits, the prediction and the running errors, is in floats, whose vectors are quick. Nothing is rounded
+while `model.sums_fit_floats` holds: every value is then a whole number below 2**53, times a power of two.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semgz.base import lanes
+from semgz.base.jit import inline, int64, kernel
+from semgz.base.lanes import LANES, Lanes, below, floor, least, load, most, store, where
+from semgz.codecs.predictive import model
+from semgz.codecs.predictive.model import FEATURES, FRACTION_BITS, HINT_DELAY, ORDER, SEGMENT, TAPS
+from semgz.codecs.predictive.parameters import HEAD, BlockParameters
+from semgz.entropy import rans, rans_in_lanes
+from semgz.entropy.rans_in_lanes import CURSOR_ROWS, at
+from semgz.model.channels import Array
+
+# Two working arrays have a column for each lane, and these rows. At fixed places, one register reaches them all.
+# Of `floats`:
+_FAST, _MEDIUM, _SLOW, _OWN = range(4)  # `_OWN` begins the coefficients of the channel's own samples, oldest first.
+_SAMPLES = _OWN + 2 * ORDER  # The samples before the segment lie in front.
+_SUMS = _SAMPLES + SEGMENT
+_FLOAT_ROWS = _SUMS + SEGMENT
+# Of `cells`, which are int32 and begin with the streams' cursors:
+_DONE, _LENGTH, _CLASS, _ORDER, _FIRST_TABLE = range(CURSOR_ROWS, CURSOR_ROWS + 5)
+_STEADY_SPREAD, _FAST_MIX, _MEDIUM_MIX, _HINT_MIX, _NEW_SAMPLES = range(_FIRST_TABLE + 1, _FIRST_TABLE + 6)
+_NEW_HINTS = _NEW_SAMPLES + SEGMENT
+_HINTS = _NEW_HINTS + SEGMENT + HINT_DELAY  # These two have a few from before the segment in front.
+_MEDIUM_LOGS = _HINTS + SEGMENT + HINT_DELAY
+_CELL_ROWS = _MEDIUM_LOGS + SEGMENT
+
+
+def read_channels(
+    words: Array, bounds: Array, channels: Array, stops: Array, count: int, parameters: BlockParameters, history: Array
+) -> bool:
+    """Fill the rows `channels` of `history` as far as their `stops`, and return whether the streams are sound."""
+    tables = *model.residual_tables()[:2], model.residual_guesses(), model.residual_shares()
+    work = (
+        np.zeros(HINT_DELAY + stops[0] + SEGMENT, np.int32),
+        np.empty(model.MAX_REFERENCES, np.int64),
+        lanes.aligned_zeros(SEGMENT, np.float64),
+        lanes.aligned_zeros(_FLOAT_ROWS * LANES, np.float64),
+        lanes.aligned_zeros(_CELL_ROWS * LANES, np.int32),
+    )
+    return _read_channels(words, bounds, channels, stops, count, *parameters, tables, history, *work)
+
+
+@kernel
+def _read_channels(
+    words: Array,
+    bounds: Array,
+    channels: Array,
+    stops: Array,
+    count: int,
+    places: Array,
+    settings: Array,
+    coefficients: Array,
+    classes: Array,
+    tables: tuple[Array, Array, Array, Array],
+    history: Array,
+    hints: Array,
+    sources: Array,
+    sums: Array,
+    floats: Array,
+    cells: Array,
+) -> bool:
+    opened = closed = 0
+    while closed < len(channels):
+        while opened < min(closed + LANES, len(channels)):
+            lane, own = opened % LANES, settings[places[0, opened] :]
+            rans_in_lanes.open_stream(cells, lane, words, bounds[opened], bounds[opened + 1])
+            for row in range(_SAMPLES):
+                floats[at(row, lane)] = model.starting_error(own[3]) if row < _OWN else 0
+            cells[at(_DONE, lane)], cells[at(_CLASS, lane)] = 0, -1
+            opened += 1
+        known = count + HINT_DELAY  # How far the channel before has come, unless it has ended.
+        for index in range(closed, opened):
+            lane, own = index % LANES, settings[places[0, index] :]
+            first = int64(cells[at(_DONE, lane)])
+            length = min(SEGMENT, stops[index] - first)
+            if first + length + HINT_DELAY <= known:
+                cells[at(_LENGTH, lane)], row = length, classes[places[2, index], first // SEGMENT]
+                weights = coefficients[places[1, index] + row * (ORDER + TAPS * own[0]) :]
+                intercept = _take_class(floats, cells, lane, own, row, weights)
+                for reference in range(own[0]):
+                    sources[reference] = (channels[index] - own[HEAD + reference]) * history.shape[1]
+                model.sum_taps(sums, history, model.FIRST_TAP + first, sources[: own[0]], weights[ORDER:], intercept)
+                for t in range(SEGMENT):
+                    floats[at(_SUMS + t, lane)] = sums[t]
+                    cells[at(_HINTS + t, lane)] = hints[np.uint64(HINT_DELAY + first + t)]
+            known = first
+        if not _decode_segments(floats, cells, words, tables):
+            return False
+        for index in range(closed, opened):
+            lane = index % LANES
+            first, length, samples = cells[at(_DONE, lane)], cells[at(_LENGTH, lane)], history[channels[index], ORDER:]
+            for t in range(length):
+                place = np.uint64(first + t)
+                samples[place], hints[place] = cells[at(_NEW_SAMPLES + t, lane)], cells[at(_NEW_HINTS + t, lane)]
+            cells[at(_DONE, lane)], cells[at(_LENGTH, lane)] = first + length, 0
+            if first + length == stops[index]:  # Lanes end in order, since each waits for the one before.
+                if stops[index] == count and not rans_in_lanes.has_ended(cells, lane, words):
+                    return False
+                closed += 1
+    return True
+
+
+@inline
+def _take_class(floats: Array, cells: Array, lane: int, settings: Array, row: int, weights: Array) -> float:
+    """Put in a lane what is the same all through a segment of the class `row`, and return the class's intercept."""
+    intercepts = settings[HEAD + settings[0] + settings[1] * (1 + settings[0]) :]
+    mix = intercepts[settings[1] :]
+    if row != cells[at(_CLASS, lane)]:
+        order = 0
+        for j in range(ORDER):
+            floats[at(_OWN + j, lane)] = weights[j]
+            order = max(order, ORDER - j if weights[j] else 0)
+        cells[at(_CLASS, lane)], cells[at(_ORDER, lane)] = row, order
+        cells[at(_FIRST_TABLE, lane)], cells[at(_HINT_MIX, lane)] = model.TABLES * settings[2], mix[3]
+        cells[at(_FAST_MIX, lane)], cells[at(_MEDIUM_MIX, lane)] = mix[0], mix[1]
+    slow = model.track_slowly(int64(floats[at(_SLOW, lane)]), int64(floats[at(_MEDIUM, lane)]))
+    floats[at(_SLOW, lane)] = slow
+    cells[at(_STEADY_SPREAD, lane)] = model.mix_early(mix, mix[FEATURES + row], rans.log2_q8(slow), 0)
+    return float(intercepts[row])
+
+
+@inline
+def _decode_segments(floats: Array, cells: Array, words: Array, tables: tuple[Array, Array, Array, Array]) -> bool:
+    """Decode each lane's `_LENGTH` samples, and return whether they are in range."""
+    longest = order = 0
+    for lane in range(LANES):
+        longest, order = max(longest, cells[at(_LENGTH, lane)]), max(order, cells[at(_ORDER, lane)])
+    fast, medium, faults = load(floats, at(_FAST)), load(floats, at(_MEDIUM)), lanes.repeat(0)
+    for t in range(longest):
+        live, prediction = below(t, load(cells, at(_LENGTH))), _predict(floats, t, order)
+        eighths = lanes.to_integers(floor(prediction * (8 / (1 << FRACTION_BITS)) + 4))
+        table, shed, centre, downwards = model.place(_spread_index(cells, t, fast, medium), eighths)
+        value = rans_in_lanes.read_values(cells, words, tables, load(cells, at(_FIRST_TABLE)) + table, live)
+        high = ((value ^ downwards) - downwards + centre) & live
+        sample = (high << shed) + rans_in_lanes.read_bits(cells, words, shed & live)
+        limit = model.SAMPLE_LIMIT >> shed
+        faults = faults | (limit - high) | (limit + high) | (model.SAMPLE_LIMIT - sample)
+        store(cells, at(_NEW_SAMPLES + t), sample)
+        store(floats, at(_SAMPLES + t), lanes.to_floats(sample))
+        miss = lanes.size(lanes.to_floats(sample) * (1 << FRACTION_BITS) - prediction)
+        error = miss * (4096 / 32 / (1 << FRACTION_BITS)) + model.ERROR_FLOOR / 32
+        fast, medium = floor(fast * (7 / 8) + error * 4), floor(medium * (31 / 32) + error)
+    took_part = below(0, load(cells, at(_LENGTH)))
+    _keep(floats, _FAST, took_part, fast)
+    _keep(floats, _MEDIUM, took_part, medium)
+    for back in range(1, ORDER + 1):
+        _keep(floats, _SAMPLES - back, took_part, load(floats, at(_SAMPLES + SEGMENT - back)))
+    for back in range(1, HINT_DELAY + 1):
+        _keep(cells, _HINTS - back, took_part, load(cells, at(_HINTS + SEGMENT - back)))
+        _keep(cells, _MEDIUM_LOGS - back, took_part, load(cells, at(_MEDIUM_LOGS + SEGMENT - back)))
+    return not lanes.any_negative(faults)
+
+
+@inline
+def _keep(work: Array, row: int, mask: Lanes, values: Lanes) -> None:
+    store(work, at(row), where(mask, values, load(work, at(row))))
+
+
+@inline
+def _predict(floats: Array, t: int, order: int) -> Lanes:
+    even, odd = load(floats, at(_SUMS + t)), lanes.repeat(0.0)  # Two sums, so that fewer steps wait for each other.
+    for group in range((ORDER - order) // TAPS * TAPS, ORDER, TAPS):
+        for j in range(0, TAPS, 2):
+            own, sample = _OWN + group + j, _SAMPLES - ORDER + t + group + j
+            even = even + load(floats, at(own)) * load(floats, at(sample))
+            odd = odd + load(floats, at(own + 1)) * load(floats, at(sample + 1))
+    return least(most(even + odd, -model.PREDICTION_LIMIT), model.PREDICTION_LIMIT)
+
+
+@inline
+def _spread_index(cells: Array, t: int, fast: Lanes, medium: Lanes) -> Lanes:
+    """Return `model.mix_spread_index`, and work out the hint for the sample `HINT_DELAY` before."""
+    fast_log, medium_log = (lanes.top_bits(fast) >> 12) - (1023 << 8), (lanes.top_bits(medium) >> 12) - (1023 << 8)
+    store(cells, at(_MEDIUM_LOGS + t), medium_log)
+    hint, rise = load(cells, at(_HINTS + t - HINT_DELAY)), fast_log - load(cells, at(_MEDIUM_LOGS + t - HINT_DELAY))
+    store(cells, at(_NEW_HINTS + t), hint + rise - (hint >> 2))
+    mix = load(cells, at(_FAST_MIX)), load(cells, at(_MEDIUM_MIX)), load(cells, at(_HINT_MIX))
+    steady = load(cells, at(_STEADY_SPREAD))
+    return model.mix_spread_indices(mix, steady, fast_log, medium_log, load(cells, at(_HINTS + t)))
