@@ -1,9 +1,8 @@
 """Vectors of eight numbers for kernels, where a loop is not one that the compiler turns into vectors by itself.
 
-`Lanes` hold float64 or int32. Both have `+ - *`; the integers, which wrap, also have `& | ^ << >>`. There is no
-`+=`, since NumPy's would change every name for the same lanes. A plain number beside lanes stands for eight of itself.
-They become portable LLVM vectors. A product and a sum of floats may be fused and rounded once, so a decoder may use
-floats only where nothing is rounded.
+`Lanes` hold float64, with `+ - * /`, or int32, which wrap, with `+ - * & | ^ << >>`. There is no `+=`, since NumPy's
+would change every name for the same lanes. A plain number beside lanes stands for eight of itself. They become portable
+LLVM vectors, and all but `multiply_add` give the same bits on every processor.
 
 Each function here is written twice: in NumPy, which says what it means and serves `NUMBA_DISABLE_JIT=1`, and for LLVM.
 """
@@ -25,6 +24,7 @@ Lanes: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _I32 = ir.IntType(32)
+_WIDE = ir.VectorType(ir.IntType(64), LANES)
 _CACHE_LINE = 64
 
 
@@ -98,9 +98,7 @@ def _on_vectors(generate: Callable[..., Any]) -> Callable[..., Any]:
 
 def _add_operator(name: str, instruction: str) -> None:
     def generate(builder: Any, a: Any, b: Any) -> Any:
-        if a.type == _FLOATS.vector:
-            return getattr(builder, f"f{instruction}")(a, b, flags=("contract",))
-        return getattr(builder, instruction)(a, b)
+        return getattr(builder, f"f{instruction}" if a.type == _FLOATS.vector else instruction)(a, b)
 
     pairs = (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)
     _register(getattr(operator, f"__{name}__"), _like_operands, _on_vectors(generate), *pairs)
@@ -108,7 +106,7 @@ def _add_operator(name: str, instruction: str) -> None:
 
 for _name in ("add", "sub", "mul", "xor"):
     _add_operator(_name, _name)
-for _name, _instruction in (("and", "and_"), ("or", "or_"), ("lshift", "shl"), ("rshift", "ashr")):
+for _name, _instruction in {"truediv": "div", "and": "and_", "or": "or_", "lshift": "shl", "rshift": "ashr"}.items():
     _add_operator(_name, _instruction)
 
 
@@ -117,9 +115,9 @@ def _compare(builder: Any, comparison: str, a: Any, b: Any) -> Any:
 
 
 def _intrinsic(name: str) -> Callable[..., Any]:
-    def generate(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(vector.type, [vector.type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [vector])
+    def generate(builder: Any, *vectors: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS.vector, [_FLOATS.vector] * len(vectors))
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), vectors)
 
     return _on_vectors(generate)
 
@@ -155,20 +153,27 @@ def where(mask: Lanes, a: Lanes, b: Lanes) -> Lanes:
     return np.where(mask < 0, a, b)
 
 
-def _any_negative(builder: Any, vector: Any) -> Any:
-    signs = builder.icmp_signed("<", vector, vector.type(None))
-    return cgutils.is_not_null(builder, builder.bitcast(signs, ir.IntType(LANES)))
+def _signs(builder: Any, vector: Any) -> Any:
+    negative = builder.icmp_signed("<", vector, vector.type(None))
+    return builder.zext(builder.bitcast(negative, ir.IntType(LANES)), ir.IntType(64))
 
 
-@_in_kernels(_on_vectors(_any_negative), types.boolean)
-def any_negative(integers: Lanes) -> bool:
-    return bool((integers < 0).any())
+@_in_kernels(_on_vectors(_signs), types.int64)
+def signs(integers: Lanes) -> int:
+    """Return a bit for each lane, the first lowest, that is set where the lane is negative."""
+    return int(np.packbits(integers < 0, bitorder="little")[0])
 
 
 @_in_kernels(_on_vectors(lambda builder, a, b: builder.lshr(a, b)))
 def shift_down(integers: Lanes, bits: Lanes) -> Lanes:
     """Return `integers >> bits` with zeros shifted in, as if they had no sign."""
     return (integers.astype(np.uint32) >> np.asarray(bits, np.uint32)).astype(np.int32)
+
+
+@_in_kernels(_intrinsic("fmuladd"))
+def multiply_add(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """Return `a * b + c` of floats. Some processors round once and some twice, so a decoder's must need no rounding."""
+    return a * b + c
 
 
 @_in_kernels(_intrinsic("floor"))
@@ -188,19 +193,43 @@ def to_floats(integers: Lanes) -> Lanes:
 
 @_in_kernels(_on_vectors(lambda builder, vector: builder.fptosi(vector, _INTEGERS.vector)), _INTEGERS)
 def to_integers(floats: Lanes) -> Lanes:
-    """For whole numbers that fit."""
+    """Drop the fractions of numbers that fit."""
     return floats.astype(np.int32)
 
 
 def _top_bits(builder: Any, vector: Any) -> Any:
-    wide = ir.VectorType(ir.IntType(64), LANES)
-    return builder.trunc(builder.lshr(builder.bitcast(vector, wide), wide(32)), _INTEGERS.vector)
+    return builder.trunc(builder.lshr(builder.bitcast(vector, _WIDE), _WIDE(32)), _INTEGERS.vector)
 
 
 @_in_kernels(_on_vectors(_top_bits), _INTEGERS)
 def top_bits(floats: Lanes) -> Lanes:
     """Return the upper half of each float's bits: its sign, its exponent, and 20 bits of its fraction."""
     return (floats.view(np.int64) >> 32).astype(np.int32)
+
+
+def _from_top_bits(builder: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.shl(builder.zext(vector, _WIDE), _WIDE(32)), _FLOATS.vector)
+
+
+@_in_kernels(_on_vectors(_from_top_bits), _FLOATS)
+def from_top_bits(integers: Lanes) -> Lanes:
+    return (integers.astype(np.int64) << 32).view(np.float64)
+
+
+def _deal(builder: Any, a: Any, b: Any, flips: Any) -> Any:
+    both = builder.shuffle_vector(a, b, ir.VectorType(_I32, 2 * LANES)(list(range(2 * LANES))))
+    places, vector = builder.xor(_INTEGERS.vector(list(range(0, 2 * LANES, 2))), flips), a
+    for lane in map(_I32, range(LANES)):
+        vector = builder.insert_element(
+            vector, builder.extract_element(both, builder.extract_element(places, lane)), lane
+        )
+    return vector
+
+
+@_in_kernels(_on_vectors(_deal))
+def deal(a: Lanes, b: Lanes, flips: int) -> Lanes:
+    """Return, of the sixteen integers in `a` and `b`, number `2 * lane ^ flips`. It is quick if `flips` is constant."""
+    return np.concatenate([a, b])[2 * np.arange(LANES) ^ flips]
 
 
 def _pointer(context: Any, builder: Any, kind: Any, value: Any, place: Any, target: Any, unit: Any) -> Any:

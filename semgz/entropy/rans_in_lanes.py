@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from semgz.base.jit import inline, int64, rarely
-from semgz.base.lanes import LANES, Lanes, any_negative, below, gather, least, load, most, shift_down, store, where
+from semgz.base.lanes import LANES, Lanes, below, gather, least, load, most, shift_down, signs, store, where
 from semgz.entropy import rans
 from semgz.entropy.rans import ESCAPE, RADIUS, SYMBOLS, TOTAL
 from semgz.model.channels import Array
@@ -92,7 +92,7 @@ def read_values(
     store(cursors, at(_HIGH), where(empty, low, high))
     store(cursors, at(_LOW), where(empty, gather(words, 8 * least(position, len(words) - 1)), low))
     store(cursors, at(_POSITION), position - empty)
-    if not rarely(any_negative(found ^ live)):
+    if not rarely(signs(found ^ live) != 0):
         return symbol - RADIUS
     store(cursors, at(_TABLE), table)
     store(cursors, at(_VALUE), symbol - RADIUS)

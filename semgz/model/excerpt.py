@@ -129,7 +129,7 @@ def require_rates(channels: Sequence[Channel], purpose: str, other_remedy: str) 
         choice = "leave those out with `channels=`, " * (len(unknown) < len(channels))
         raise UsageError(
             f"{purpose} needs a rate, and that of {listed(unknown)} is unknown; "
-            f"pack the source again with `rate=HZ`, {choice}or {other_remedy}"
+            f"give it one with `semgz.edit` and `rates=HZ`, {choice}or {other_remedy}"
         )
     return [channel.rate or 0.0 for channel in channels]
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz.base.jit import kernel
+from semgz.base.jit import inline, kernel
 from semgz.model.channels import Array
 
 _BAND_PADDING, _NOTCH_PADDING = 27, 9
@@ -20,20 +20,19 @@ def zero_phase_views(signal: Array, sections: Array, notches: Array) -> Array:
     rows = np.empty((3, count + 2 * _BAND_PADDING))
     inner = rows[:, _BAND_PADDING:-_BAND_PADDING]
     inner[0] = signal
-    _band_pass(_extended(rows[0], _BAND_PADDING), sections)
-    inner[1:] = inner[0]
-    for row, notch in zip(rows[1:], notches, strict=True):
-        _notch(_extended(row, _NOTCH_PADDING), notch)
+    _band_pass(rows[0, slice(*_extend(rows[0], _BAND_PADDING))], sections)
+    _notch_twice(rows, *_extend(rows[0], _NOTCH_PADDING), notches)
     return inner
 
 
-def _extended(row: Array, padding: int) -> Array:
-    """Mirror a signal through each end sample into the room beside it, and return the part of `row` that is filled."""
+@kernel
+def _extend(row: Array, padding: int) -> tuple[int, int]:
+    """Mirror a signal through each end sample into the room beside it, and return where the filled part lies."""
     first, last = _BAND_PADDING, len(row) - _BAND_PADDING - 1
     padding = min(padding, last - first)
-    row[first - padding : first] = 2 * row[first] - row[first + padding : first : -1]
-    row[last + 1 : last + 1 + padding] = 2 * row[last] - row[last - 1 : last - 1 - padding : -1]
-    return row[first - padding : last + 1 + padding]
+    for i in range(1, padding + 1):
+        row[first - i], row[last + i] = 2 * row[first] - row[first + i], 2 * row[last] - row[last - i]
+    return first - padding, last + 1 + padding
 
 
 @kernel
@@ -61,13 +60,24 @@ def _band_pass(row: Array, sections: Array) -> None:
 
 
 @kernel
-def _notch(row: Array, section: Array) -> None:
-    """Filter in place, through one section in the direct form I. Each way starts at rest on its first value."""
-    b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[3], section[4]
-    for start, direction in ((0, 1), (len(row) - 1, -1)):
-        x_last = x_before = y_last = y_before = row[start]
-        for i in range(len(row)):
-            at = np.uint64(start + direction * i)
-            y = (b0 * row[at] + b1 * x_last + b2 * x_before) - a2 * y_before - a1 * y_last
-            x_before, x_last, y_before, y_last = x_last, row[at], y_last, y
-            row[at] = y
+def _notch_twice(rows: Array, start: int, stop: int, notches: Array) -> None:
+    """Filter part of row 0 into each of the other two, in the direct form I.
+
+    Each way starts at rest on its first value. Each sample waits for the one before, so two filters side by side take
+    little longer than one.
+    """
+    first = notches[0, 0], notches[0, 1], notches[0, 2], notches[0, 3], notches[0, 4]
+    second = notches[1, 0], notches[1, 1], notches[1, 2], notches[1, 3], notches[1, 4]
+    for origin, direction, x, y in ((start, 1, rows[0], rows[0]), (stop - 1, -1, rows[1], rows[2])):
+        a, b = (x[origin], x[origin], x[origin], x[origin]), (y[origin], y[origin], y[origin], y[origin])
+        for i in range(stop - start):
+            at = np.uint64(origin + direction * i)
+            a, b = _notch_step(first, a, x[at]), _notch_step(second, b, y[at])
+            rows[1, at], rows[2, at] = a[2], b[2]
+
+
+@inline
+def _notch_step(section: tuple[float, ...], state: tuple[float, ...], x: float) -> tuple[float, float, float, float]:
+    """Return the next state: the last two inputs and the last two outputs, the newer of each first."""
+    (b0, b1, b2, a1, a2), (x_last, x_before, y_last, y_before) = section, state
+    return x, x_last, (b0 * x + b1 * x_last + b2 * x_before) - a2 * y_before - a1 * y_last, y_last

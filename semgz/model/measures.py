@@ -69,7 +69,7 @@ class Meter:
                 self._origin = float(x[0] + (x - x[0]).mean())  # Sums about a near mean survive a large DC offset.
             errors, centred = np.abs(y - x), x - self._origin
             self._count, self._largest = self._count + len(x), max(self._largest, float(errors.max()))
-            self._sums[:4] += np.square(errors).sum(), centred.sum(), np.square(centred).sum(), np.square(x).sum()
+            self._sums[:4] += sum_of_squares(errors), centred.sum(), sum_of_squares(centred), sum_of_squares(x)
             if self._spectra:
                 self._add_envelope(source, decoded, valid)
                 self._add_spectra(source, decoded, valid)
@@ -111,6 +111,10 @@ class Meter:
             changes = np.where(np.ptp(y[varies], axis=1) > 0, np.abs((after - before) / before), 1)
             self._changes += np.where(np.isfinite(changes), changes, 0).sum(axis=1)
             self._seconds += np.isfinite(changes).sum(axis=1)
+
+
+def sum_of_squares(values: Array) -> float:
+    return float(np.einsum("i,i", values, values))
 
 
 def spectral_moments(windows: Array) -> Array:

@@ -14,6 +14,7 @@ from semgz.codecs.contract import Request
 from semgz.container.schema import Chunk
 from semgz.grid import Grid, Patches, Span, exact_grid
 from semgz.model.channels import Array, Channel, physical
+from semgz.model.measures import sum_of_squares
 from semgz.pipeline.chunks import encode_codes, encode_residual, native, write_grids
 from semgz.pipeline.options import Coding
 
@@ -53,7 +54,7 @@ class Attempt:
     @classmethod
     def of(cls, chunk: Chunk, outcomes: Sequence[Outcome]) -> Attempt:
         """Return the attempt that a chunk makes once it has its channels' final grids."""
-        squared = np.array([np.einsum("i,i", each.errors, each.errors) for each in outcomes])
+        squared = np.array([sum_of_squares(each.errors) for each in outcomes])
         largest = np.array([max(each.errors.max(), -each.errors.min()) for each in outcomes])
         chunk = replace(chunk, grids=write_grids([each.grid for each in outcomes]))
         return cls(chunk, squared, largest, [each.column for each in outcomes])

@@ -4,7 +4,7 @@ A codec's error follows its aim only roughly, so the search encodes, measures wh
 It works in logarithms, where a channel's squared error is nearly a straight line in its aim. A channel's *excess* is
 its log squared PRD less the target's, so the bound holds where no excess is above 0.
 
-1. A long track is first steered on a pilot of a few chunks, and then encoded whole.
+1. A long track is first steered on a pilot of a few chunks, and goes on being steered as the rest are encoded.
 2. Each round takes a Newton step for each channel, towards a *margin* below 0. The margin is needed because encoding
    again *scatters* the error, and the worst of many channels must still pass. The scatter is learnt from how far
    small steps land from where they should.
@@ -53,7 +53,7 @@ def meet_prd(rounds: Rounds, tracks: Sequence[LossyTrack], prd: float, most_roun
     for _ in range(rounds.begin(tracks, prd / 100)):
         if far := [search for search in searches if np.abs(search.excess()).max() > _PILOT_NEAR_ENOUGH]:
             rounds.adjust([(search.track, search.pilot_step()) for search in far])
-    rounds.complete(tracks)
+    rounds.complete(tracks, lambda number: searches[number].pilot_step(to_margin=True))
     unfinished = [search for search in searches if not search.take_stock()]
     for _ in range(most_rounds - 1):
         rounds.adjust([(search.track, search.step()) for search in unfinished])
@@ -110,9 +110,10 @@ class _Search:
         self._caution *= _EASING if on_target else 1
         return bool(np.median(excess) > -_NEAR_ENOUGH and (excess.mean() > -_NEAR_ENOUGH_ON_AVERAGE or on_target))
 
-    def pilot_step(self) -> Array:
-        """Return the step that would bring each channel's excess to 0."""
-        return np.clip(-self.excess() / self.track.slopes, -_LARGEST_PILOT_CHANGE, _LARGEST_PILOT_CHANGE)
+    def pilot_step(self, *, to_margin: bool = False) -> Array:
+        """Return the step that would bring each channel's excess to 0, or to its margin below."""
+        off = self.excess() + (self._margins() if to_margin else 0)
+        return np.clip(-off / self.track.slopes, -_LARGEST_PILOT_CHANGE, _LARGEST_PILOT_CHANGE)
 
     def step(self) -> Array:
         """Return the step that brings each channel to its margin below the bound."""

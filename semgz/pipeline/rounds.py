@@ -7,7 +7,7 @@ recording costs little more than one pass and its error stays even.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,6 +22,7 @@ from semgz.pipeline.tracks import TrackPlan
 from semgz.pipeline.workspace import SpooledAttempt, Workspace
 
 _LARGEST_UNEVENNESS = 0.05
+_LARGEST_LEAN, _LAST_BATCH = 2.5 * _LARGEST_UNEVENNESS, 3
 _PILOT_FROM = 6
 """Chunks in a track, from which a few are tried first."""
 _PILOT_SHARE = 10
@@ -67,6 +68,10 @@ class LossyTrack:
         """Return the logarithm of (PRD / 100)² for each channel."""
         return np.log(np.maximum(self.squared_errors() / self.energies, 1e-60))
 
+    def usual_aims(self) -> Array:
+        """Return each channel's aim, as a geometric mean over the chunks tried."""
+        return np.exp(np.log([result.attempt.aims for result in self.results.values()]).mean(axis=0))
+
     def size(self) -> float:
         return sum(result.size for result in self.results.values()) * self._coverage()
 
@@ -102,13 +107,24 @@ class Rounds:
         self._run(jobs)
         return _PILOT_ROUNDS if any(len(track.results) < len(track.plan.spans) for track in tracks) else 0
 
-    def complete(self, tracks: Sequence[LossyTrack]) -> None:
-        """Encode the chunks that the pilot left out, at its aims."""
-        jobs = []
-        for track in tracks:
-            aims = np.mean([result.attempt.aims for result in track.results.values()], axis=0)
-            jobs += [(track, place, aims) for place in range(len(track.plan.spans)) if place not in track.results]
-        self._run(jobs)
+    def complete(self, tracks: Sequence[LossyTrack], wanted: Callable[[int], Array] | None = None) -> None:
+        """Encode the chunks that the pilot left out, at its aims.
+
+        `wanted` gives the change that a track, by its number, seems to need so far. The chunks then go in batches, each
+        half of what is left, and each leans the way that makes up for the ones before.
+        """
+        while True:
+            jobs = []
+            for number, track in enumerate(tracks):
+                if left := [place for place in range(len(track.plan.spans)) if place not in track.results]:
+                    aims = track.usual_aims()
+                    if wanted:
+                        change = wanted(number) * len(track.plan.spans) / len(left)
+                        aims *= np.exp(np.clip(change, -_LARGEST_LEAN, _LARGEST_LEAN))
+                    jobs += [(track, place, aims) for place in left[:: 2 if wanted and len(left) > _LAST_BATCH else 1]]
+            if not jobs:
+                return
+            self._run(jobs)
 
     def adjust(self, changes: Sequence[tuple[LossyTrack, Array]]) -> None:
         """Move each track's errors as if all its aims were multiplied by `exp(change)`, and learn the slopes."""
@@ -118,8 +134,10 @@ class Rounds:
             shares = track.squared_errors(places) / np.maximum(track.squared_errors(list(track.results)), 1e-300)
             reach = np.maximum(np.abs(change), 2 * _LARGEST_UNEVENNESS)
             factors = np.exp(np.clip(change / np.maximum(shares, 1e-9), -reach, reach))
+            even = track.usual_aims() if len(places) == len(track.results) >= _PILOT_FROM and not track.limits else None
             for place in places:
-                shares = track.results[place].attempt.aims * factors / track.deviations
+                aims = track.results[place].attempt.aims if even is None else even
+                shares = aims * factors / track.deviations
                 coarsest = min(_COARSEST, _WIDEST_SPREAD * float(np.median(shares)))
                 jobs.append((track, place, np.minimum(shares, coarsest) * track.deviations))
         self._run(jobs)

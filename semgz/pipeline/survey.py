@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from semgz.model.channels import Array, Channel, Kind, Samples, physical, sweep
+from semgz.model.measures import sum_of_squares
 from semgz.model.names import kind_of_name, names_muscle, words_of
 from semgz.model.units import is_other_quantity, is_voltage
 
@@ -67,10 +68,10 @@ class Profile:
         with np.errstate(all="ignore"):
             mean, total = float(values[0] + (values - values[0]).mean()), self.count + len(values)
             shift = np.float64(mean - self.mean)
-            self.energy += float(np.square(values - mean).sum() + shift * shift * (self.count * len(values) / total))
+            self.energy += float(sum_of_squares(values - mean) + shift * shift * (self.count * len(values) / total))
             self.mean, self.count = float(self.mean + shift * (len(values) / total)), total
             steps = np.diff(values)
-            self.step_energy += float(np.square(steps).sum())
+            self.step_energy += sum_of_squares(steps)
             self.quick_energy += _energy_within(values, self.span)
             self.moving_energy += _energy_within(values, _SPANS_OF_MOVEMENT * self.span)
         self.lowest = _extreme(self.lowest, min(self.lowest[0], float(values.min())), values)
@@ -129,7 +130,9 @@ class Profile:
 
 def _energy_within(values: Array, span: int) -> float:
     span = min(span, len(values))
-    return float(values[: len(values) // span * span].reshape(-1, span).var(axis=1).mean() * len(values))
+    spans = values[: len(values) // span * span].reshape(-1, span)
+    centred = (spans - np.einsum("st->s", spans)[:, None] / span).ravel()
+    return sum_of_squares(centred) / len(centred) * len(values)
 
 
 def _extreme(before: tuple[float, int], value: float, values: Array) -> tuple[float, int]:

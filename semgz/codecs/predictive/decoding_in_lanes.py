@@ -14,7 +14,7 @@ import numpy as np
 
 from semgz.base import lanes
 from semgz.base.jit import inline, int64, kernel
-from semgz.base.lanes import LANES, Lanes, below, floor, least, load, most, store, where
+from semgz.base.lanes import LANES, Lanes, below, floor, least, load, most, multiply_add, store, where
 from semgz.codecs.predictive import model
 from semgz.codecs.predictive.model import FEATURES, FRACTION_BITS, HINT_DELAY, ORDER, SEGMENT, TAPS
 from semgz.codecs.predictive.parameters import HEAD, BlockParameters
@@ -91,7 +91,9 @@ def _read_channels(
                 intercept = _take_class(floats, cells, lane, own, row, weights)
                 for reference in range(own[0]):
                     sources[reference] = (channels[index] - own[HEAD + reference]) * history.shape[1]
-                model.sum_taps(sums, history, model.FIRST_TAP + first, sources[: own[0]], weights[ORDER:], intercept)
+                for t in range(SEGMENT):
+                    sums[t] = intercept
+                model.add_taps(sums, history, model.FIRST_TAP + first, sources[: own[0]], weights[ORDER:], 1)
                 for t in range(SEGMENT):
                     floats[at(_SUMS + t, lane)] = sums[t]
                     cells[at(_HINTS + t, lane)] = hints[np.uint64(HINT_DELAY + first + t)]
@@ -128,7 +130,7 @@ def _take_class(floats: Array, cells: Array, lane: int, settings: Array, row: in
     slow = model.track_slowly(int64(floats[at(_SLOW, lane)]), int64(floats[at(_MEDIUM, lane)]))
     floats[at(_SLOW, lane)] = slow
     cells[at(_STEADY_SPREAD, lane)] = model.mix_early(mix, mix[FEATURES + row], rans.log2_q8(slow), 0)
-    return float(intercepts[row])
+    return float(intercepts[row] << (FRACTION_BITS - 4))
 
 
 @inline
@@ -140,7 +142,7 @@ def _decode_segments(floats: Array, cells: Array, words: Array, tables: tuple[Ar
     fast, medium, faults = load(floats, at(_FAST)), load(floats, at(_MEDIUM)), lanes.repeat(0)
     for t in range(longest):
         live, prediction = below(t, load(cells, at(_LENGTH))), _predict(floats, t, order)
-        eighths = lanes.to_integers(floor(prediction * (8 / (1 << FRACTION_BITS)) + 4))
+        eighths = lanes.to_integers(floor(multiply_add(prediction, 8 / (1 << FRACTION_BITS), 4)))
         table, shed, centre, downwards = model.place(_spread_index(cells, t, fast, medium), eighths)
         value = rans_in_lanes.read_values(cells, words, tables, load(cells, at(_FIRST_TABLE)) + table, live)
         high = ((value ^ downwards) - downwards + centre) & live
@@ -149,9 +151,9 @@ def _decode_segments(floats: Array, cells: Array, words: Array, tables: tuple[Ar
         faults = faults | (limit - high) | (limit + high) | (model.SAMPLE_LIMIT - sample)
         store(cells, at(_NEW_SAMPLES + t), sample)
         store(floats, at(_SAMPLES + t), lanes.to_floats(sample))
-        miss = lanes.size(lanes.to_floats(sample) * (1 << FRACTION_BITS) - prediction)
-        error = miss * (4096 / 32 / (1 << FRACTION_BITS)) + model.ERROR_FLOOR / 32
-        fast, medium = floor(fast * (7 / 8) + error * 4), floor(medium * (31 / 32) + error)
+        miss = lanes.size(multiply_add(lanes.to_floats(sample), -(1 << FRACTION_BITS), prediction))
+        error = multiply_add(miss, 4096 / 32 / (1 << FRACTION_BITS), model.ERROR_FLOOR / 32)
+        fast, medium = floor(multiply_add(error, 4, fast * (7 / 8))), floor(multiply_add(medium, 31 / 32, error))
     took_part = below(0, load(cells, at(_LENGTH)))
     _keep(floats, _FAST, took_part, fast)
     _keep(floats, _MEDIUM, took_part, medium)
@@ -160,7 +162,7 @@ def _decode_segments(floats: Array, cells: Array, words: Array, tables: tuple[Ar
     for back in range(1, HINT_DELAY + 1):
         _keep(cells, _HINTS - back, took_part, load(cells, at(_HINTS + SEGMENT - back)))
         _keep(cells, _MEDIUM_LOGS - back, took_part, load(cells, at(_MEDIUM_LOGS + SEGMENT - back)))
-    return not lanes.any_negative(faults)
+    return not lanes.signs(faults)
 
 
 @inline
@@ -174,8 +176,8 @@ def _predict(floats: Array, t: int, order: int) -> Lanes:
     for group in range((ORDER - order) // TAPS * TAPS, ORDER, TAPS):
         for j in range(0, TAPS, 2):
             own, sample = _OWN + group + j, _SAMPLES - ORDER + t + group + j
-            even = even + load(floats, at(own)) * load(floats, at(sample))
-            odd = odd + load(floats, at(own + 1)) * load(floats, at(sample + 1))
+            even = multiply_add(load(floats, at(own)), load(floats, at(sample)), even)
+            odd = multiply_add(load(floats, at(own + 1)), load(floats, at(sample + 1)), odd)
     return least(most(even + odd, -model.PREDICTION_LIMIT), model.PREDICTION_LIMIT)
 
 

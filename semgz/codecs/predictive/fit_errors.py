@@ -14,7 +14,7 @@ from semgz.codecs.predictive.residuals import EIGHTHS
 from semgz.entropy import rans
 from semgz.model.channels import Array
 
-_SAMPLES_JUDGED = 3072
+_SAMPLES_JUDGED = 2048
 _ROUNDS = 4
 _SMALL_SAVING = 0.01
 """In bits a sample. A step that promises less is taken on trust, and is the last."""

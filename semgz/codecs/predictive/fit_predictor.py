@@ -18,7 +18,7 @@ from semgz.codecs.predictive.products import add_products, weighted_products
 from semgz.model.channels import Array
 
 _REFERENCES = 8
-_ROWS = 6144
+_ROWS = 4096
 """About how many samples a fit looks at. More would gain under 0.01 bit a sample."""
 _ROUGH_ORDER = 6
 _FEWEST_ROWS = 1024

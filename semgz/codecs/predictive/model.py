@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from semgz.base.jit import inline, int64, kernel, rarely
-from semgz.base.lanes import LANES, Lanes, least, load, most, repeat, store, to_floats
+from semgz.base.lanes import LANES, Lanes, least, load, most, multiply_add, store, to_floats
 from semgz.entropy import rans, rans_in_lanes
 from semgz.model.channels import Array
 
@@ -85,20 +85,21 @@ def sums_fit_floats(coefficients: Array) -> bool:
 
 
 @inline
-def sum_taps(sums: Array, history: Array, first: int, sources: Array, weights: Array, intercept: float) -> None:
-    """Fill a segment of float `sums` with the intercept, in sixteenths, plus four taps of each source.
+def add_taps(sums: Array, history: Array, first: int, sources: Array, weights: Array, spacing: int) -> None:
+    """Add to a segment of float `sums` four taps of each source, which lie `spacing` samples apart.
 
     `first + source` is the place in `history.flat` of the source's oldest tap for the segment's first sample.
     """
     for half in range(0, SEGMENT, 4 * LANES):
-        a = b = c = d = repeat(intercept * (1 << (FRACTION_BITS - 4)))
+        a, b = load(sums, half), load(sums, half + LANES)
+        c, d = load(sums, half + 2 * LANES), load(sums, half + 3 * LANES)
         for index in range(len(sources)):
             for j in range(TAPS):
-                at, weight = first + half + sources[index] + j, weights[np.uint64(TAPS * index + j)]
-                a = a + weight * to_floats(load(history, at))
-                b = b + weight * to_floats(load(history, at + LANES))
-                c = c + weight * to_floats(load(history, at + 2 * LANES))
-                d = d + weight * to_floats(load(history, at + 3 * LANES))
+                at, weight = first + half + sources[index] + j * spacing, weights[np.uint64(TAPS * index + j)]
+                a = multiply_add(weight, to_floats(load(history, at)), a)
+                b = multiply_add(weight, to_floats(load(history, at + LANES)), b)
+                c = multiply_add(weight, to_floats(load(history, at + 2 * LANES)), c)
+                d = multiply_add(weight, to_floats(load(history, at + 3 * LANES)), d)
         store(sums, half, a)
         store(sums, half + LANES, b)
         store(sums, half + 2 * LANES, c)

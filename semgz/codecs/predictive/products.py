@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semgz.base.jit import kernel, search_kernel
-from semgz.base.lanes import LANES, load, store, to_floats
+from semgz.base.lanes import LANES, load, multiply_add, store, to_floats
 from semgz.codecs.predictive.model import FIRST_TAP, ORDER, SEGMENT, TAIL, TAPS
 from semgz.model.channels import Array
 
@@ -103,11 +103,14 @@ def _multiply_leaders(
                 for block in range(filled):
                     x, row = to_floats(load(history, places[term] + times[block])), first * _TILE + block * LANES
                     a, b, c = (
-                        a + x * load(tile, row),
-                        b + x * load(tile, row + _TILE),
-                        c + x * load(tile, row + 2 * _TILE),
+                        multiply_add(x, load(tile, row), a),
+                        multiply_add(x, load(tile, row + _TILE), b),
+                        multiply_add(x, load(tile, row + 2 * _TILE), c),
                     )
-                    d, e = d + x * load(tile, row + 3 * _TILE), e + x * load(tile, row + 4 * _TILE)
+                    d, e = (
+                        multiply_add(x, load(tile, row + 3 * _TILE), d),
+                        multiply_add(x, load(tile, row + 4 * _TILE), e),
+                    )
                 store(full, at, a)
                 store(full, at + LANES, b)
                 store(full, at + 2 * LANES, c)

@@ -14,6 +14,8 @@ from semgz.model.channels import Array
 
 FAST_LOGS, MEDIUM_LOGS, SLOW_LOGS, HINTS, EIGHTHS = range(5)
 """The rows of a trace: what the decoder knows before each sample of the channel at hand. The hints carry over."""
+_TAP_ORDER = np.append(np.arange(ORDER).reshape(TAPS, LANES).T, ORDER + np.arange(TAPS * model.MAX_REFERENCES))
+"""Own taps are added in groups that lie eight samples apart, which share most of their loads."""
 _HALF_BITS = 13
 _FIRST_ERRORS = 32
 
@@ -26,11 +28,18 @@ def predict(history: Array, channel: int, predictor: Predictor) -> Array:
     """Return a channel's predictions, as floats that are whole numbers, to the end of its last segment."""
     width = history.shape[1]
     references = (reference * width + model.FIRST_TAP for reference in predictor.references.tolist())
-    sources = np.array([*range(channel * width, channel * width + ORDER, TAPS), *references], np.int64)
+    sources = np.array([*range(channel * width, channel * width + LANES), *references], np.int64)
 
     def sums(coefficients: Array, intercepts: Array) -> Array:
         result = np.empty(len(predictor.classes) * SEGMENT)
-        _predict(result, history, sources, coefficients * 1.0, intercepts * 1.0, predictor.classes)
+        _predict(
+            result,
+            history,
+            sources,
+            coefficients.take(_TAP_ORDER[: TAPS * len(sources)], axis=1) * 1.0,
+            intercepts,
+            predictor.classes,
+        )
         return result
 
     if model.sums_fit_floats(predictor.coefficients):
@@ -46,11 +55,12 @@ def _predict(
     sums: Array, history: Array, sources: Array, coefficients: Array, intercepts: Array, classes: Array
 ) -> None:
     for segment in range(len(classes)):
-        row, first, unused = classes[segment], segment * SEGMENT, 0
-        while unused < ORDER and coefficients[row, unused] == 0:
-            unused += 1
-        weights, some = coefficients[row, unused // TAPS * TAPS :], sources[unused // TAPS :]
-        model.sum_taps(sums[first:], history, first, some, weights, intercepts[row])
+        row, first = classes[segment], segment * SEGMENT
+        part, weights = sums[first:], coefficients[row]
+        for t in range(SEGMENT):
+            part[t] = intercepts[row] << (model.FRACTION_BITS - 4)
+        model.add_taps(part, history, first, sources[:LANES], weights, LANES)
+        model.add_taps(part, history, first, sources[LANES:], weights[ORDER:], 1)
 
 
 @kernel

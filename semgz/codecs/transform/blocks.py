@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from semgz.base.errors import MalformedError
+from semgz.base.jit import kernel
 from semgz.base.limits import CODE_LIMIT
 from semgz.codecs.transform import mdct, rotation, tables, trellis
 from semgz.codecs.transform.context import Context
@@ -48,11 +49,17 @@ class Scaling:
 
     def synthesise(self, spectra: Array, count: int) -> Array:
         """Return the `count` codes of each channel. Overwrites `spectra`."""
-        signals = mdct.inverse(spectra)
-        signals *= self.scales[:, None]
-        signals += self.means[:, None]
-        np.rint(np.clip(signals, -CODE_LIMIT, CODE_LIMIT, out=signals), out=signals)
-        return signals[:, MARGIN : MARGIN + count].astype(np.int32)
+        codes = np.empty((len(spectra), count), np.int32)
+        _round_to_codes(mdct.inverse(spectra), self.scales, self.means * 1.0, codes)
+        return codes
+
+
+@kernel
+def _round_to_codes(signals: Array, scales: Array, means: Array, codes: Array) -> None:
+    for channel in range(len(codes)):
+        signal, row, scale, mean = signals[channel, MARGIN:], codes[channel], scales[channel], means[channel]
+        for t in range(len(row)):
+            row[t] = np.int32(np.rint(min(max(signal[t] * scale + mean, -CODE_LIMIT), CODE_LIMIT)))
 
 
 def write_block(spectra: Array, scaling: Scaling, bands: list[rotation.Band]) -> bytes:
@@ -91,12 +98,15 @@ def read_block(reader: FieldReader, shape: tuple[int, int]) -> tuple[Array, Scal
     return spectra, Scaling(means, step_codes)
 
 
-def trial_bits(spectra: Array) -> tuple[int, Array]:
-    """Return the bits that `spectra` take with no rotation, and the error that each coefficient is left with."""
-    values, context, streams = spectra.copy(), Context.new(*spectra.shape[1:]), FieldWriter()
-    for spectrum in values:
-        _encode_component(spectrum, context, streams)
-    return 8 * len(streams.getvalue()), values - spectra
+def trial_bits(spectra: Array) -> tuple[float, Array]:
+    """Return about the bits that `spectra` take with no rotation, and the error that each coefficient is left with."""
+    errors, context, bits = -spectra, Context.new(*spectra.shape[1:]), 0.0
+    for spectrum, error in zip(spectra, errors, strict=True):
+        if width := _width(spectrum):
+            _, expected, indices, values = _quantise(spectrum[:, :width].copy(), context, keep=True)
+            bits += min(trellis.bits_by_shape(indices, expected))
+            error[:, :width] += values
+    return bits, errors
 
 
 def _start_grade(sizes: Array) -> int:
@@ -105,8 +115,18 @@ def _start_grade(sizes: Array) -> int:
 
 def _width(spectrum: Array) -> int:
     """The bins up to the last whose values are large often enough to pay for its zeros."""
-    excess = np.maximum(np.abs(spectrum) - 1.3, 0)
-    return int(np.argmax(np.append(1.0, np.cumsum((excess * excess).sum(axis=0) - 0.004 * len(spectrum)))))
+    gains = np.full(1 + spectrum.shape[1], -0.004 * len(spectrum))
+    _add_excess(gains[1:], spectrum)
+    gains[0], gains[1:] = 1.0, gains[1:].cumsum()
+    return int(gains.argmax())
+
+
+@kernel
+def _add_excess(sums: Array, spectrum: Array) -> None:
+    for t in range(len(spectrum)):
+        for k in range(len(sums)):
+            excess = max(abs(spectrum[t, k]) - 1.3, 0.0)
+            sums[k] += excess * excess
 
 
 def _encode_component(spectrum: Array, context: Context, streams: FieldWriter) -> tuple[int, int, int]:
@@ -116,15 +136,23 @@ def _encode_component(spectrum: Array, context: Context, streams: FieldWriter) -
     spectrum[:] = 0
     if not width:
         return 0, 0, 0
-    # The grades depend on the trellis's choices, so a plain quantiser's stand in for them while it chooses.
-    rough = 2 * np.floor(np.abs(targets) * 0.5 + 0.45)
-    start = _start_grade(rough)
-    expected = context.grades(rough, start, keep=False)
-    # The first frames' grades are guesses, and trusting a low one would trade their accuracy away.
-    expected[:2] = np.maximum(expected[:2], tables.GRADE_OF_ONE)
-    indices, values = trellis.quantise(targets, expected)
+    start, _, indices, values = _quantise(targets, context, keep=False)
     grades = context.grades(values, start)
-    shape = trellis.cheapest_shape(indices, grades)
+    shape = int(np.argmin(trellis.bits_by_shape(indices, grades)))
     streams.blob(trellis.encode_indices(indices, grades, shape))
     spectrum[:, :width] = values
     return width, start, shape
+
+
+def _quantise(targets: Array, context: Context, *, keep: bool) -> tuple[int, Array, Array, Array]:
+    """Return the starting grade, the grades expected, and the indices and values chosen for frames x width targets.
+
+    The true grades depend on the trellis's choices, so a plain quantiser's stand in for them while it chooses. With
+    `keep`, they also do so in the context.
+    """
+    rough = 2 * np.floor(np.abs(targets) * 0.5 + 0.45)
+    start = _start_grade(rough)
+    expected = context.grades(rough, start, keep=keep)
+    # The first frames' grades are guesses, and trusting a low one would trade their accuracy away.
+    expected[:2] = np.maximum(expected[:2], tables.GRADE_OF_ONE)
+    return start, expected, *trellis.quantise(targets, expected)

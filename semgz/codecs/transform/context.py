@@ -12,6 +12,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from semgz.base.jit import inline, int64, kernel
+from semgz.base.lanes import (
+    LANES,
+    Lanes,
+    from_top_bits,
+    least,
+    load,
+    most,
+    repeat,
+    store,
+    to_floats,
+    to_integers,
+    top_bits,
+)
 from semgz.codecs.transform import tables
 from semgz.entropy import rans
 from semgz.model.channels import Array
@@ -29,8 +42,10 @@ _LARGEST_SURPRISE = 5.0
 _LEARNING_DAMPING, _LEARNING_INERTIA = 4.0, 768.0
 FEATURES = 9
 _FRAME_FEATURES = 7
-_LONG, _SHORT, _SMOOTH, _TRUST, _SEEN, _DUE, _GUESS, _SURPRISE, _SUMS = range(9)
-_ROWS = _SUMS + 5
+# The rows of the working array. The last few are the features.
+_LONG, _SHORT, _SMOOTH, _TRUST, _SEEN, _DUE, _GUESS, _SURPRISE, _GUESS_TRUST, _TRUSTED_GUESS, _FEATURES = range(11)
+_ROWS = _FEATURES + FEATURES
+_SMOOTH_SUMS, _SEEN_SUMS, _SHORT_SUMS, _EARLIER_SEEN_SUMS, _EARLIER_DUE_SUMS, _SUM_ROWS = range(6)
 _NO_WORDS = np.zeros(0, np.int64)
 
 
@@ -75,12 +90,16 @@ class Context:
         shape: int,
     ) -> None:
         width = values.shape[1]
-        work, features = np.zeros((_ROWS, width + 1)), np.zeros((FEATURES, width))
+        # Lanes run on past a row's end, and a window of sums past both.
+        work, sums = (
+            np.ones((_ROWS, width + LANES)),
+            np.zeros((_SUM_ROWS, width + LANES + 2 * _reach(len(self.spectrum)) + 1)),
+        )
         outline = self.spectrum[:width] + _FLOOR
         outline = outline * (0.75 * width / rans.row_sums(outline[None])[0]) + 0.25
         work[(_LONG, _SHORT, _SEEN), :width] = _start_size(start) * outline
         starts, lookup, _ = tables.index_tables(shape)
-        _walk(values, grades, weights, self.earlier, keep, work, features, words, cursor, starts, lookup)
+        _walk(values, grades, weights, self.earlier, keep, work, sums, words, cursor, starts, lookup)
         if keep:
             self.spectrum[:width], self.spectrum[width:] = work[_LONG, :width], 0.0
 
@@ -95,64 +114,106 @@ def _log2(value: float) -> float:
 
 
 @inline
-def _exp2(value: float) -> float:
+def _log2_in_lanes(values: Lanes) -> Lanes:
+    return to_floats((top_bits(values) >> 12) - (1023 << 8)) * (1 / 256)
+
+
+@inline
+def _exp2_in_lanes(values: Lanes) -> Lanes:
     """The inverse of `_log2`, within 2**-12 to 2**36."""
-    return np.int64(int64(min(max(value, -12.0), 36.0) * 256 + (1023 << 8)) << 44).view(np.float64)
+    return from_top_bits(to_integers(least(most(values, -12.0), 36.0) * 256 + (1023 << 8)) << 12)
 
 
 @inline
-def _window_ratio(work: Array, above: int, below: int, first: int, last: int, prior: float) -> float:
-    a, b = np.uint64(first), np.uint64(last)
-    return _log2((work[above, b] - work[above, a] + prior) / (work[below, b] - work[below, a] + prior))
+def _reach(bins: int) -> int:
+    """Return how many bins on either side a wide window takes in."""
+    return max(2, bins // 16)
 
 
 @inline
-def _guess_frame(weights: Array, earlier: Array, t: int, work: Array, features: Array) -> None:
-    width = features.shape[1]
+def _window_ratio(sums: Array, above: int, below: int, first: int, last: int, prior: float) -> Lanes:
+    top, bottom = above * sums.shape[1], below * sums.shape[1]
+    seen, due = load(sums, top + last) - load(sums, top + first), load(sums, bottom + last) - load(sums, bottom + first)
+    return _log2_in_lanes((seen + prior) / (due + prior))
+
+
+@inline
+def _sum_frame(earlier: Array, t: int, work: Array, sums: Array) -> None:
+    """Smooth the running spectrum, and fill `sums` with running totals along the frame. They begin `_reach` late."""
+    width, reach = work.shape[1] - LANES, _reach(earlier.shape[2])
     s0 = s1 = s2 = s3 = s4 = 0.0
-    for k in range(width):
-        beside = work[_LONG, np.uint64(max(k - 1, 0))] + work[_LONG, np.uint64(min(k + 1, width - 1))]
-        smooth = 0.625 * work[_LONG, k] + 0.1875 * beside + _FLOOR
-        trust = 1.0 / (smooth + _HALF_TRUSTED)
-        work[_SMOOTH, k], work[_TRUST, k] = smooth, trust
-        s0 += smooth * trust
-        s1 += work[_SEEN, k] * trust
-        s2 += work[_SHORT, k] * trust
-        s3 += earlier[0, t, k]
-        s4 += earlier[1, t, k]
-        work[_SUMS, k + 1], work[_SUMS + 1, k + 1], work[_SUMS + 2, k + 1] = s0, s1, s2
-        work[_SUMS + 3, k + 1], work[_SUMS + 4, k + 1] = s3, s4
-    reach, near = max(2, earlier.shape[2] // 16), max(1, earlier.shape[2] // 64)
-    last_frame, same_frame = (
-        _log2((s1 + _FRAME_PRIOR) / (s0 + _FRAME_PRIOR)),
-        _log2((s3 + _CHANNEL_PRIOR) / (s4 + _CHANNEL_PRIOR)),
-    )
-    for k in range(width):
-        first, last = max(k - reach, 0), min(k + reach + 1, width)
-        features[0, k] = _window_ratio(work, _SUMS + 1, _SUMS, first, last, _FRAME_PRIOR)
-        features[1, k] = _window_ratio(work, _SUMS + 2, _SUMS, max(k - near, 0), min(k + near + 1, width), _FRAME_PRIOR)
-        features[3, k] = _window_ratio(work, _SUMS + 3, _SUMS + 4, first, last, _CHANNEL_PRIOR)
-        features[2, k], features[4, k], features[5, k] = last_frame, same_frame, 1.0
-        features[6, k] = _log2(work[_TRUST, k] * work[_SMOOTH, k])
-    for k in range(width):
-        work[_GUESS, k] = _log2(work[_SMOOTH, k])
-    for j in range(_FRAME_FEATURES):
-        weight = weights[j]
-        for k in range(width):
-            work[_GUESS, k] += weight * features[j, k]
+    for k in range(np.uint64(0), np.uint64(sums.shape[1] - reach - 1)):
+        if k < width:
+            beside = work[_LONG, np.uint64(max(int64(k) - 1, 0))] + work[_LONG, np.uint64(min(int64(k) + 1, width - 1))]
+            smooth = 0.625 * work[_LONG, k] + 0.1875 * beside + _FLOOR
+            trust = 1.0 / (smooth + _HALF_TRUSTED)
+            work[_SMOOTH, k], work[_TRUST, k] = smooth, trust
+            s0, s1, s2 = s0 + smooth * trust, s1 + work[_SEEN, k] * trust, s2 + work[_SHORT, k] * trust
+            s3, s4 = s3 + earlier[0, t, k], s4 + earlier[1, t, k]
+        at = k + np.uint64(reach + 1)
+        sums[_SMOOTH_SUMS, at], sums[_SEEN_SUMS, at], sums[_SHORT_SUMS, at] = s0, s1, s2
+        sums[_EARLIER_SEEN_SUMS, at], sums[_EARLIER_DUE_SUMS, at] = s3, s4
 
 
 @inline
-def _learn(weights: Array, earlier: Array, t: int, keep: bool, work: Array, features: Array) -> None:
-    width = features.shape[1]
-    for j in range(FEATURES):
-        slope, bend = 0.0, 0.0
-        for k in range(width):
-            slope += work[_SURPRISE, k] * features[j, k]
-            bend += work[_DUE, k] * features[j, k] * features[j, k]
-        weights[j] = min(max(weights[j] + slope / (_LEARNING_DAMPING * bend + _LEARNING_INERTIA), -2.0), 2.0)
+def _guess_frame(weights: Array, bins: int, work: Array, sums: Array) -> None:
+    """Work out the features that are known before a frame begins, and the guess that they give for each bin."""
+    row, reach, near = work.shape[1], _reach(bins), max(1, bins // 64)
+    last_frame = _log2((sums[_SEEN_SUMS, -1] + _FRAME_PRIOR) / (sums[_SMOOTH_SUMS, -1] + _FRAME_PRIOR))
+    same_frame = _log2((sums[_EARLIER_SEEN_SUMS, -1] + _CHANNEL_PRIOR) / (sums[_EARLIER_DUE_SUMS, -1] + _CHANNEL_PRIOR))
+    for k in range(0, row - LANES, LANES):
+        smooth, last = load(work, _SMOOTH * row + k), k + 2 * reach + 1
+        features = (
+            _window_ratio(sums, _SEEN_SUMS, _SMOOTH_SUMS, k, last, _FRAME_PRIOR),
+            _window_ratio(sums, _SHORT_SUMS, _SMOOTH_SUMS, k + reach - near, k + reach + near + 1, _FRAME_PRIOR),
+            repeat(last_frame),
+            _window_ratio(sums, _EARLIER_SEEN_SUMS, _EARLIER_DUE_SUMS, k, last, _CHANNEL_PRIOR),
+            repeat(same_frame),
+            repeat(1.0),
+            _log2_in_lanes(load(work, _TRUST * row + k) * smooth),
+        )
+        log_guess = _log2_in_lanes(smooth)
+        for j in range(_FRAME_FEATURES):
+            store(work, (_FEATURES + j) * row + k, features[j])
+            log_guess = log_guess + weights[j] * features[j]
+        guess = _exp2_in_lanes(log_guess)
+        trust = 1.0 / (guess + _HALF_TRUSTED)
+        store(work, _GUESS * row + k, log_guess)
+        store(work, _GUESS_TRUST * row + k, trust)
+        store(work, _TRUSTED_GUESS * row + k, guess * trust)
+
+
+@inline
+def _learn_weights(weights: Array, work: Array) -> None:
+    """Move the weights by how the frame's sizes surprised. `_GUESS` holds the logarithms that were finally expected."""
+    row = work.shape[1]
+    for k in range(0, row - LANES, LANES):
+        expected = _exp2_in_lanes(load(work, _GUESS * row + k))
+        trust = 1.0 / (expected + _HALF_TRUSTED)
+        surprise = least((load(work, _SEEN * row + k) - expected) * trust, _LARGEST_SURPRISE)
+        store(work, _SURPRISE * row + k, surprise)
+        store(work, _DUE * row + k, most(expected * trust, surprise))
+    for j in range(0, FEATURES, 3):  # Each sum must be made in order, so three are made side by side.
+        slope0 = slope1 = slope2 = bend0 = bend1 = bend2 = 0.0
+        f0, f1, f2 = work[_FEATURES + j], work[_FEATURES + j + 1], work[_FEATURES + j + 2]
+        for k in range(row - LANES):
+            off, due = work[_SURPRISE, k], work[_DUE, k]
+            slope0, slope1, slope2 = slope0 + off * f0[k], slope1 + off * f1[k], slope2 + off * f2[k]
+            bend0, bend1, bend2 = bend0 + due * f0[k] * f0[k], bend1 + due * f1[k] * f1[k], bend2 + due * f2[k] * f2[k]
+        weights[j] = _next_weight(weights[j], slope0, bend0)
+        weights[j + 1] = _next_weight(weights[j + 1], slope1, bend1)
+        weights[j + 2] = _next_weight(weights[j + 2], slope2, bend2)
+
+
+@inline
+def _next_weight(weight: float, slope: float, bend: float) -> float:
+    return min(max(weight + slope / (_LEARNING_DAMPING * bend + _LEARNING_INERTIA), -2.0), 2.0)
+
+
+@inline
+def _learn_spectra(earlier: Array, t: int, keep: bool, work: Array) -> None:
     rate = max(1.0 / (t + 1.25), _SLOWEST_RATE)
-    for k in range(width):
+    for k in range(work.shape[1] - LANES):
         size = work[_SEEN, k]
         if keep:
             earlier[0, t, k] = _CHANNEL_DECAY * earlier[0, t, k] + size * work[_TRUST, k]
@@ -169,7 +230,7 @@ def _walk(
     earlier: Array,
     keep: bool,
     work: Array,
-    features: Array,
+    sums: Array,
     words: Array,
     cursor: Array,
     starts: Array,
@@ -180,7 +241,8 @@ def _walk(
     coder, position, used = (cursor[0], cursor[1], cursor[2]) if decoding else (0, 0, 0)
     state = 0
     for t in range(len(values)):
-        _guess_frame(weights, earlier, t, work, features)
+        _sum_frame(earlier, t, work, sums)
+        _guess_frame(weights, earlier.shape[2], work, sums)
         near_seen = near_due = far_seen = far_due = 0.0
         for k in range(values.shape[1]):
             near, far = (
@@ -200,14 +262,11 @@ def _walk(
                 state = tables.next_state(state, index)
             else:
                 size = abs(values[t, k])
-            guess, expected = _exp2(work[_GUESS, k]), _exp2(log_size)
-            trust = 1.0 / (guess + _HALF_TRUSTED)
-            near_seen, near_due = _NEAR_DECAY * near_seen + size * trust, _NEAR_DECAY * near_due + guess * trust
-            far_seen, far_due = _FAR_DECAY * far_seen + size * trust, _FAR_DECAY * far_due + guess * trust
-            trust = 1.0 / (expected + _HALF_TRUSTED)
-            work[_SURPRISE, k] = min((size - expected) * trust, _LARGEST_SURPRISE)
-            work[_DUE, k] = max(expected * trust, work[_SURPRISE, k])
-            work[_SEEN, k], features[7, k], features[8, k] = size, near, far
-        _learn(weights, earlier, t, keep, work, features)
+            seen, due = size * work[_GUESS_TRUST, k], work[_TRUSTED_GUESS, k]
+            near_seen, near_due = _NEAR_DECAY * near_seen + seen, _NEAR_DECAY * near_due + due
+            far_seen, far_due = _FAR_DECAY * far_seen + seen, _FAR_DECAY * far_due + due
+            work[_SEEN, k], work[_GUESS, k], work[_FEATURES + 7, k], work[_FEATURES + 8, k] = size, log_size, near, far
+        _learn_weights(weights, work)
+        _learn_spectra(earlier, t, keep, work)
     if decoding:
         cursor[0], cursor[1], cursor[2] = coder, position, used

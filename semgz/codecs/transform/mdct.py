@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from semgz.base.jit import kernel
+from semgz.base.lanes import LANES, aligned_zeros, load, store
 from semgz.model.channels import Array
 
 _PI = 3.141592653589793
@@ -20,21 +21,25 @@ _STEEPNESS = 0.25
 
 def forward(signals: Array, size: int) -> Array:
     """Channels x whole frames to channels x frames x bins. Overwrites its input."""
-    window, twiddles, roots, order = _tables(size)
+    signals, (window, twiddles, roots, order) = np.ascontiguousarray(signals), _tables(size)
     for row in signals:
         _fold(row, size, window, 1.0)
-        _dct4(row, twiddles, roots, order, np.empty((2, size // 2)))
+    _dct4(signals.reshape(-1, size), twiddles, roots, order, _work(size))
     return signals.reshape(len(signals), -1, size)
 
 
 def inverse(spectra: Array) -> Array:
     """Overwrites its input."""
-    size, signals = spectra.shape[2], spectra.reshape(len(spectra), -1)
+    size, signals = spectra.shape[2], np.ascontiguousarray(spectra).reshape(len(spectra), -1)
     window, twiddles, roots, order = _tables(size)
+    _dct4(signals.reshape(-1, size), twiddles, roots, order, _work(size))
     for row in signals:
-        _dct4(row, twiddles, roots, order, np.empty((2, size // 2)))
         _fold(row, size, window, -1.0)
     return signals
+
+
+def _work(size: int) -> Array:
+    return np.asarray(aligned_zeros(2 * size * LANES, np.float64).reshape(2, -1))
 
 
 def cos_sin(angles: Array) -> Array:
@@ -68,24 +73,39 @@ def _fold(row: Array, size: int, window: Array, direction: float) -> None:
 
 
 @kernel
-def _dct4(row: Array, twiddles: Array, roots: Array, order: Array, work: Array) -> None:
-    """Each frame in place, by a complex FFT of half its length between two twiddles."""
-    half, real, imaginary = len(order), work[0], work[1]
-    for start in range(0, len(row), 2 * half):
-        last = start + 2 * half - 1
+def _dct4(frames: Array, twiddles: Array, roots: Array, order: Array, work: Array) -> None:
+    """Transform each frame in place, by a complex FFT of half its length between two twiddles. Each takes a lane."""
+    half, values, pairs = len(order), work[0], work[1]  # In `pairs`, each real part is followed by its imaginary one.
+    last = (2 * half - 1) * LANES
+    for start in range(0, len(frames), LANES):
+        for lane in range(min(LANES, len(frames) - start)):
+            frame = frames[start + lane]
+            for n in range(2 * half):
+                values[np.uint64(n * LANES + lane)] = frame[n]
         for n in range(half):
-            a, b, at = row[np.uint64(start + 2 * n)], row[np.uint64(last - 2 * n)], np.uint64(order[n])
-            real[at], imaginary[at] = a * twiddles[0, n] + b * twiddles[1, n], b * twiddles[0, n] - a * twiddles[1, n]
-        span = 1
+            a, b, at = load(values, 2 * n * LANES), load(values, last - 2 * n * LANES), 2 * order[n] * LANES
+            store(pairs, at, a * twiddles[0, n] + b * twiddles[1, n])
+            store(pairs, at + LANES, b * twiddles[0, n] - a * twiddles[1, n])
+        span, stride = 1, half // 2
         while span < half:
             for j in range(span):
-                cosine, sine = roots[0, j * (half // (2 * span))], roots[1, j * (half // (2 * span))]
-                for first in range(j, half, 2 * span):
-                    p, q = np.uint64(first), np.uint64(first + span)
-                    a, b = real[q] * cosine + imaginary[q] * sine, imaginary[q] * cosine - real[q] * sine
-                    real[p], real[q] = real[p] + a, real[p] - a
-                    imaginary[p], imaginary[q] = imaginary[p] + b, imaginary[p] - b
-            span *= 2
+                cosine, sine = roots[0, j * stride], roots[1, j * stride]
+                for group in range(stride):
+                    p = 2 * (j + 2 * span * group) * LANES
+                    q = p + 2 * span * LANES
+                    real, imaginary = load(pairs, q), load(pairs, q + LANES)
+                    a, b = real * cosine + imaginary * sine, imaginary * cosine - real * sine
+                    real, imaginary = load(pairs, p), load(pairs, p + LANES)
+                    store(pairs, p, real + a)
+                    store(pairs, q, real - a)
+                    store(pairs, p + LANES, imaginary + b)
+                    store(pairs, q + LANES, imaginary - b)
+            span, stride = 2 * span, stride // 2
         for n in range(half):
-            row[np.uint64(start + 2 * n)] = real[n] * twiddles[0, n] + imaginary[n] * twiddles[1, n]
-            row[np.uint64(last - 2 * n)] = real[n] * twiddles[1, n] - imaginary[n] * twiddles[0, n]
+            real, imaginary = load(pairs, 2 * n * LANES), load(pairs, (2 * n + 1) * LANES)
+            store(values, 2 * n * LANES, real * twiddles[0, n] + imaginary * twiddles[1, n])
+            store(values, last - 2 * n * LANES, real * twiddles[1, n] - imaginary * twiddles[0, n])
+        for lane in range(min(LANES, len(frames) - start)):
+            frame = frames[start + lane]
+            for n in range(2 * half):
+                frame[n] = values[np.uint64(n * LANES + lane)]

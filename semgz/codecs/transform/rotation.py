@@ -5,12 +5,14 @@ A reflection is orthogonal whatever its vector, so a coarsely stored axis costs 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from semgz.base.jit import kernel
+from semgz.base.jit import inline, int64, kernel, search_kernel
+from semgz.base.lanes import LANES, aligned_zeros, load, repeat, store
 from semgz.entropy.integers import IntegerReader
 from semgz.model.channels import Array
 
@@ -18,9 +20,12 @@ BAND_UNITS = 64
 """Bands begin and end on multiples of 1/64 of the spectrum."""
 VECTOR_LIMIT = 1 << 20
 _EDGES = (0, 1, 2, 4, 6, 8, 12, 16, 24, 32, 64)
+_NARROW = 8
+"""A band of so few bins is copied sooner along its frames."""
 _NOISE = 0.4
 """The quantiser's error power, below which an axis is not worth finding."""
-_COLUMNS = 256
+_COLUMNS = 8 * LANES
+"""Coefficients of each channel that are gathered at a time."""
 
 BandChoices: TypeAlias = list[tuple[int, int, int]]
 """Each band's first and last edge, and its number of axes."""
@@ -43,33 +48,54 @@ def rotate(spectra: Array, bands: list[Band], *, back: bool = False) -> None:
             vectors = np.zeros((len(band.vectors), channels))
             for first, vector in enumerate(band.vectors):
                 vectors[first, first:] = vector
-            part = np.ascontiguousarray(spectra[:, :, start:stop])
-            _reflect(part.reshape(channels, -1), vectors, back, np.empty(_COLUMNS))
-            spectra[:, :, start:stop] = part
+            _reflect(spectra, start, stop, vectors, back, *_new_tile(channels))
         start = stop
 
 
+def _new_tile(channels: int) -> tuple[Array, Array]:
+    """Return room for some coefficients of each channel, and for their places in its spectrum."""
+    return aligned_zeros(channels * _COLUMNS, np.float64).reshape(channels, -1), np.empty(_COLUMNS, np.uint64)
+
+
 @kernel
-def _reflect(columns: Array, vectors: Array, back: bool, dots: Array) -> None:
-    """x -= v * (v·x * (2 / v·v)) for each column x and each vector v, with sums in channel order."""
-    for start in range(0, columns.shape[1], _COLUMNS):
-        count = min(_COLUMNS, columns.shape[1] - start)
+def _reflect(spectra: Array, start: int, stop: int, vectors: Array, back: bool, tile: Array, places: Array) -> None:
+    """x -= v * (v·x * (2 / v·v)) for each vector v, and the channels' values x in each bin from `start` to `stop`."""
+    frame, column = 0, start
+    while frame < spectra.shape[1]:
+        count = 0
+        while count < _COLUMNS and frame < spectra.shape[1]:
+            places[count], count, column = frame * spectra.shape[2] + column, count + 1, column + 1
+            if column == stop:
+                frame, column = frame + 1, start
+        for channel in range(len(spectra)):
+            spectrum, row = spectra[channel], tile[channel]
+            for i in range(count):
+                row[i] = spectrum.flat[int64(places[i])]
         for step in range(len(vectors)):
             first = len(vectors) - 1 - step if back else step
-            norm = 0.0
+            _reflect_tile(tile, vectors[first], first)
+        for channel in range(len(spectra)):
+            spectrum, row = spectra[channel], tile[channel]
             for i in range(count):
-                dots[i] = 0.0
-            for channel in range(first, len(columns)):
-                weight, row = vectors[first, channel], columns[channel, start:]
-                norm += weight * weight
-                for i in range(count):
-                    dots[i] += weight * row[i]
-            for i in range(count):
-                dots[i] *= 2.0 / max(norm, 1.0)
-            for channel in range(first, len(columns)):
-                weight, row = vectors[first, channel], columns[channel, start:]
-                for i in range(count):
-                    row[i] -= weight * dots[i]
+                spectrum.flat[int64(places[i])] = row[i]
+
+
+@inline
+def _reflect_tile(tile: Array, vector: Array, first: int) -> None:
+    """Reflect each column about a vector that acts from the channel `first` on, with sums in channel order."""
+    norm = 0.0
+    for channel in range(first, len(tile)):
+        norm += vector[channel] * vector[channel]
+    for column in range(0, _COLUMNS, 2 * LANES):
+        left = right = repeat(0.0)
+        for channel in range(first, len(tile)):
+            at, weight = channel * _COLUMNS + column, vector[np.uint64(channel)]
+            left, right = left + weight * load(tile, at), right + weight * load(tile, at + LANES)
+        left, right = left * (2.0 / max(norm, 1.0)), right * (2.0 / max(norm, 1.0))
+        for channel in range(first, len(tile)):
+            at, weight = channel * _COLUMNS + column, vector[np.uint64(channel)]
+            store(tile, at, load(tile, at) - weight * left)
+            store(tile, at + LANES, load(tile, at + LANES) - weight * right)
 
 
 def list_bands(bands: list[Band]) -> Array:
@@ -94,7 +120,8 @@ def choose_bands(spectra: Array, plan: BandChoices | None) -> tuple[list[Band], 
     cuts = [edge * bins // BAND_UNITS for edge in _EDGES]
     sums = np.zeros((len(cuts), channels, channels))
     for index in range(1, len(cuts)):
-        part = spectra[:, :, cuts[index - 1] : cuts[index]].reshape(channels, -1)
+        part = spectra[:, :, cuts[index - 1] : cuts[index]]
+        part = part.reshape(channels, -1) if part.shape[2] > _NARROW else part.transpose(0, 2, 1).reshape(channels, -1)
         sums[index] = sums[index - 1] + part @ part.T
 
     def moments(start: int, stop: int) -> tuple[Array, int]:
@@ -142,11 +169,31 @@ def _quantise_axes(covariance: Array, count: int, axes: int) -> list[Array]:
     if not axes:
         return []
     powers, directions = np.linalg.eigh(covariance)
-    directions, vectors = directions[:, ::-1][:, :axes].copy(), []
-    for first, length in enumerate(_precisions(np.maximum(powers[::-1], 0), count)[:axes]):
-        rest = directions[first:, first:]
-        vector = np.rint(rest[:, 0] * np.copysign(length / max(np.linalg.norm(rest[:, 0]), 1e-9), rest[0, 0]))
-        vector[0] = np.rint(vector[0] + np.linalg.norm(vector))
-        rest -= np.outer(vector, vector @ rest * (2 / max(vector @ vector, 1)))
-        vectors.append(vector)
-    return vectors
+    vectors, lengths = directions.T[::-1][:axes].copy(), _precisions(np.maximum(powers[::-1], 0), count)
+    _to_reflections(vectors, lengths)
+    return [vector[first:] for first, vector in enumerate(vectors)]
+
+
+@search_kernel
+def _to_reflections(axes: Array, lengths: Array) -> None:
+    """Replace each axis, from its own channel on, by an integer vector whose reflection takes it to that channel."""
+    for first in range(len(axes)):
+        vector = axes[first, first:]
+        scale = math.copysign(lengths[first] / max(math.sqrt(_dot(vector, vector)), 1e-9), vector[0])
+        for i in range(len(vector)):
+            vector[i] = np.rint(vector[i] * scale)
+        vector[0] = np.rint(vector[0] + math.sqrt(_dot(vector, vector)))
+        factor = 2 / max(_dot(vector, vector), 1.0)
+        for later in range(first + 1, len(axes)):
+            axis = axes[later, first:]
+            share = _dot(vector, axis) * factor
+            for i in range(len(vector)):
+                axis[i] -= share * vector[i]
+
+
+@inline
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
