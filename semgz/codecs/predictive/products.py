@@ -102,15 +102,11 @@ def _multiply_leaders(
                 d, e = load(full, at + 3 * LANES), load(full, at + 4 * LANES)
                 for block in range(filled):
                     x, row = to_floats(load(history, places[term] + times[block])), first * _TILE + block * LANES
-                    a, b, c = (
-                        multiply_add(x, load(tile, row), a),
-                        multiply_add(x, load(tile, row + _TILE), b),
-                        multiply_add(x, load(tile, row + 2 * _TILE), c),
-                    )
-                    d, e = (
-                        multiply_add(x, load(tile, row + 3 * _TILE), d),
-                        multiply_add(x, load(tile, row + 4 * _TILE), e),
-                    )
+                    a = multiply_add(x, load(tile, row), a)
+                    b = multiply_add(x, load(tile, row + _TILE), b)
+                    c = multiply_add(x, load(tile, row + 2 * _TILE), c)
+                    d = multiply_add(x, load(tile, row + 3 * _TILE), d)
+                    e = multiply_add(x, load(tile, row + 4 * _TILE), e)
                 store(full, at, a)
                 store(full, at + LANES, b)
                 store(full, at + 2 * LANES, c)
