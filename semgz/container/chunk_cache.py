@@ -31,6 +31,10 @@ class ChunkCache:
         self._held[key] = found  # The last in the dictionary is the last to go.
         return found[0]
 
+    def clear(self) -> None:
+        self._held.clear()
+        self._size = 0
+
     def _make_room(self, needed: int) -> None:
         held = self._held.copy()
         total = sum(size for _, size in held.values()) + needed

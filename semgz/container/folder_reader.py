@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,6 +70,8 @@ class FolderReader:
     def items(self, on_damage: Callable[[ArchiveError], None] | None = None) -> Iterator[Item]:
         """Yield every entry, each folder before what it holds. With `on_damage`, go on past any that are lost."""
         for number in range(self.archive.part_count):
+            if number:
+                self.memory.cache.clear()  # One part's members share no chunks with another's.
             try:
                 items = self.index_items(number)
             except ArchiveError as error:
@@ -87,19 +88,13 @@ class FolderReader:
 
     def find(self, member: str) -> Item | None:
         """Return the recording that has a file at this path. Damage to the index matters only if it is not found."""
-        known, damage = self.memory.path_hashes, None
+        damage = None
         for number in range(self.archive.part_count):
-            if number in known and hash(member) not in known[number]:
-                continue
             try:
-                part = self.memory.cache.get(("index", number), partial(self._parse, number), lambda part: part.size)
+                if part := self._part_with(member, number):
+                    return self._item(part, part.members[member])
             except ArchiveError as error:
                 damage = error
-                continue
-            if number not in known:
-                known[number] = np.array([hash(path) for path in part.members], np.int64)
-            if member in part.members:
-                return self._item(part, part.members[member])
         if damage:
             raise damage
         return None
@@ -163,6 +158,17 @@ class FolderReader:
             problem = f"part {number} of its list of files is damaged, so the files in that part are lost"
             storage = self.archive.storage
             raise storage.error(error.code, error.place, problem, storage.salvage_remedy) from error
+
+    def _part_with(self, member: str, number: int) -> _IndexPart | None:
+        """Return a part of the index if it lists a member. Only then is it kept in memory."""
+        known, parsed = self.memory.path_hashes, None
+        if number not in known:
+            parsed = self._parse(number)
+            known[number] = np.array([hash(path) for path in parsed.members], np.int64)
+        if hash(member) not in known[number]:
+            return None
+        part = self.memory.cache.get(("index", number), lambda: parsed or self._parse(number), lambda part: part.size)
+        return part if member in part.members else None
 
     def _parse(self, number: int) -> _IndexPart:
         with self.archive.parsing("skeleton"):

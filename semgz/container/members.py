@@ -52,6 +52,7 @@ def find_member(folder: FolderReader, member: PathLike | None) -> Item:
         raise UsageError(f"`member=` takes a recording's path in the archive, not {member!r}")
     if member is not None and (item := folder.find(os.fspath(member)) or folder.find(PurePath(member).as_posix())):
         return item
+    folder = FolderReader(folder.archive)  # Going through it all would empty the cache that other openings share.
     plain_files = (item.path for item in folder.items() if item.paths[0].kind == "file")
     if member is not None and (path := PurePath(member).as_posix()) in plain_files:
         raise UsageError(f"{name}: holds {path!r} as a plain file, not as a recording; `semgz.unpack` restores it")
