@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from semgz.base.jit import inline, kernel
+from semgz.base.jit import inline
 from semgz.model.channels import Array
 
 _LOW, _RANGE, _POSITION = 0, 1, 2  # When decoding, _LOW is the input's distance above the interval's low end.
@@ -25,7 +25,6 @@ _RECIPROCALS = (1 << 32) // np.arange(2, _SLOWEST_RATE + 3, dtype=np.int64) + 1
 """`x * _RECIPROCALS[seen] >> 32` is exactly `x // (seen + 2)` for `x <= 65536`, and far quicker."""
 
 
-@kernel
 def new_coder() -> Array:
     coder = np.empty(3, np.int64)
     coder[_LOW], coder[_RANGE], coder[_POSITION] = 0, _TOP, 0

@@ -40,11 +40,12 @@ _OTHER_QUANTITIES = (
     r"|(?i:deg(?:rees?)?|rad(?:ians?)?|dps|rpm|bpm|lb[sf]?|kgf?|newtons?|graus|grados|gauss|celsius)"
 )
 _SIMPLE = rf"(?:{_VOLTS}|{_ARBITRARY}|{_OTHER_QUANTITIES}|(?i:ticks|{'|'.join(SECONDS_IN)}))(?:\^?-?[23²³])?"
-_UNIT = re.compile(rf"{_SIMPLE}(?:[/.*·-]\(?{_SIMPLE}\)?){{0,3}}")
+_UNIT = rf"{_SIMPLE}(?:[/.*·-]\(?{_SIMPLE}\)?){{0,3}}"
+"""It is slow to compile, and most files have only units that a look in a table settles."""
 
 
 def is_known_unit(unit: str) -> bool:
-    return bool(_UNIT.fullmatch(unit))
+    return (unit.lower() in VOLTS_IN and unit != "v") or unit.lower() in SECONDS_IN or bool(re.fullmatch(_UNIT, unit))
 
 
 def is_other_quantity(unit: str) -> bool:
