@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import semgz
+from semgz.pipeline.workspace import Workspace
 from tests.archives import read, write
 from tests.signals import counts, emg, prd
 
@@ -114,6 +115,15 @@ def test_a_long_uneven_recording_lands_on_its_prd(tmp_path):
     x = np.rint(emg(600_000, 2) * np.repeat([0.01, 1, 0.02, 3, 0.01, 0.5], 100_000)[:, None]).astype("i2")
     write(tmp_path / "a.semgz", x, prd=5)
     assert prd(x, read(tmp_path / "a.semgz")) == pytest.approx(4.97, abs=0.03)
+
+
+def test_a_long_recording_that_its_pilot_misjudges_is_not_encoded_twice(tmp_path, monkeypatch):
+    x, encodings, keep = emg(40 * 2048, 1), [], Workspace.keep
+    x[: 4 * 2048] *= 0.01  # A rest that none of the pilot's chunks lies in.
+    monkeypatch.setattr(Workspace, "keep", lambda *arguments: encodings.append(1) or keep(*arguments))
+    write(tmp_path / "a.semgz", x, prd=5, chunk=2048)
+    assert prd(x, read(tmp_path / "a.semgz")) == pytest.approx(4.97, abs=0.03)
+    assert len(encodings) < 1.5 * 40
 
 
 @pytest.mark.parametrize("samples", [20_000, 450_000])
