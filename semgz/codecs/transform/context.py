@@ -11,20 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from semgz.base import lanes
 from semgz.base.jit import inline, int64, kernel
-from semgz.base.lanes import (
-    LANES,
-    Lanes,
-    from_top_bits,
-    least,
-    load,
-    most,
-    repeat,
-    store,
-    to_floats,
-    to_integers,
-    top_bits,
-)
+from semgz.base.lanes import LANES, Lanes, least, load, most, repeat, store
 from semgz.codecs.transform import tables
 from semgz.entropy import rans
 from semgz.model.channels import Array
@@ -40,11 +29,13 @@ _FRAME_PRIOR, _CHANNEL_PRIOR, _NEAR_PRIOR, _FAR_PRIOR = 0.25, 1.0, 1.0, 2.0
 """Added above and below a ratio, to hold it near 1 while there is little to go on."""
 _LARGEST_SURPRISE = 5.0
 _LEARNING_DAMPING, _LEARNING_INERTIA = 4.0, 768.0
-FEATURES = 9
-_FRAME_FEATURES = 7
-# The rows of the working array. The last few are the features.
-_LONG, _SHORT, _SMOOTH, _TRUST, _SEEN, _DUE, _GUESS, _SURPRISE, _GUESS_TRUST, _TRUSTED_GUESS, _FEATURES = range(11)
-_ROWS = _FEATURES + FEATURES
+_FEATURE_COUNT = 9
+_KNOWN_EARLY = 7
+"""Features that are known before a frame begins. The other two follow the bins below."""
+# The rows of the working array, which has a column for each bin. The features begin at `_FEATURE`.
+_LONG, _SHORT, _SMOOTH, _TRUST, _SEEN, _DUE, _GUESS, _SURPRISE, _GUESS_TRUST, _TRUSTED_GUESS, _FEATURE = range(11)
+_ROWS = _FEATURE + _FEATURE_COUNT
+# The rows of running totals along a frame, whose differences are sums over windows.
 _SMOOTH_SUMS, _SEEN_SUMS, _SHORT_SUMS, _EARLIER_SEEN_SUMS, _EARLIER_DUE_SUMS, _SUM_ROWS = range(6)
 _NO_WORDS = np.zeros(0, np.int64)
 
@@ -91,10 +82,8 @@ class Context:
     ) -> None:
         width = values.shape[1]
         # Lanes run on past a row's end, and a window of sums past both.
-        work, sums = (
-            np.ones((_ROWS, width + LANES)),
-            np.zeros((_SUM_ROWS, width + LANES + 2 * _reach(len(self.spectrum)) + 1)),
-        )
+        work = np.ones((_ROWS, width + LANES))
+        sums = np.zeros((_SUM_ROWS, width + LANES + 2 * _reach(len(self.spectrum)) + 1))
         outline = self.spectrum[:width] + _FLOOR
         outline = outline * (0.75 * width / rans.row_sums(outline[None])[0]) + 0.25
         work[(_LONG, _SHORT, _SEEN), :width] = _start_size(start) * outline
@@ -115,13 +104,13 @@ def _log2(value: float) -> float:
 
 @inline
 def _log2_in_lanes(values: Lanes) -> Lanes:
-    return to_floats((top_bits(values) >> 12) - (1023 << 8)) * (1 / 256)
+    return lanes.to_floats((lanes.top_bits(values) >> 12) - (1023 << 8)) * (1 / 256)
 
 
 @inline
 def _exp2_in_lanes(values: Lanes) -> Lanes:
     """The inverse of `_log2`, within 2**-12 to 2**36."""
-    return from_top_bits(to_integers(least(most(values, -12.0), 36.0) * 256 + (1023 << 8)) << 12)
+    return lanes.from_top_bits(lanes.to_integers(least(most(values, -12.0), 36.0) * 256 + (1023 << 8)) << 12)
 
 
 @inline
@@ -173,8 +162,8 @@ def _guess_frame(weights: Array, bins: int, work: Array, sums: Array) -> None:
             _log2_in_lanes(load(work, _TRUST * row + k) * smooth),
         )
         log_guess = _log2_in_lanes(smooth)
-        for j in range(_FRAME_FEATURES):
-            store(work, (_FEATURES + j) * row + k, features[j])
+        for j in range(_KNOWN_EARLY):
+            store(work, (_FEATURE + j) * row + k, features[j])
             log_guess = log_guess + weights[j] * features[j]
         guess = _exp2_in_lanes(log_guess)
         trust = 1.0 / (guess + _HALF_TRUSTED)
@@ -193,9 +182,9 @@ def _learn_weights(weights: Array, work: Array) -> None:
         surprise = least((load(work, _SEEN * row + k) - expected) * trust, _LARGEST_SURPRISE)
         store(work, _SURPRISE * row + k, surprise)
         store(work, _DUE * row + k, most(expected * trust, surprise))
-    for j in range(0, FEATURES, 3):  # Each sum must be made in order, so three are made side by side.
+    for j in range(0, _FEATURE_COUNT, 3):  # Each sum must be made in order, so three are made side by side.
         slope0 = slope1 = slope2 = bend0 = bend1 = bend2 = 0.0
-        f0, f1, f2 = work[_FEATURES + j], work[_FEATURES + j + 1], work[_FEATURES + j + 2]
+        f0, f1, f2 = work[_FEATURE + j], work[_FEATURE + j + 1], work[_FEATURE + j + 2]
         for k in range(row - LANES):
             off, due = work[_SURPRISE, k], work[_DUE, k]
             slope0, slope1, slope2 = slope0 + off * f0[k], slope1 + off * f1[k], slope2 + off * f2[k]
@@ -265,7 +254,7 @@ def _walk(
             seen, due = size * work[_GUESS_TRUST, k], work[_TRUSTED_GUESS, k]
             near_seen, near_due = _NEAR_DECAY * near_seen + seen, _NEAR_DECAY * near_due + due
             far_seen, far_due = _FAR_DECAY * far_seen + seen, _FAR_DECAY * far_due + due
-            work[_SEEN, k], work[_GUESS, k], work[_FEATURES + 7, k], work[_FEATURES + 8, k] = size, log_size, near, far
+            work[_SEEN, k], work[_GUESS, k], work[_FEATURE + 7, k], work[_FEATURE + 8, k] = size, log_size, near, far
         _learn_weights(weights, work)
         _learn_spectra(earlier, t, keep, work)
     if decoding:
