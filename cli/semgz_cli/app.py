@@ -1,5 +1,6 @@
 """The commands, as Typer knows them."""
 
+from copy import copy
 from typing import Annotated, Any
 
 import typer
@@ -12,13 +13,14 @@ from semgz_cli.wildcards import expanding_wildcards
 
 
 class _WithoutTypeNames:
-    """Keeps Python's types, such as `<bool>`, out of the help. An option that takes a value has a metavar."""
+    """Keeps Python's types, such as `<str>`, out of the help. An option that takes a value has a metavar."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
         for parameter in parameters:
-            if parameter.param_type_name == "argument" or parameter.is_flag:
-                parameter.display_type_rich = lambda ctx: None
+            if parameter.param_type_name == "argument":
+                parameter.type = copy(parameter.type)  # Parameters may share one.
+                parameter.type.get_metavar = lambda *_, **__: ""
         return parameters
 
 

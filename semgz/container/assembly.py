@@ -111,7 +111,11 @@ class _Plan:
                 copies[offset] = source.read(stop - start)
                 source.seek(0, io.SEEK_END)
                 room -= stop - start + _BYTES_TO_LIST_A_COPY
-        return replace(self.spare, copies=copies).encode(self.end_of_bulk)
+        while True:  # Deflating coded bytes beside text can make them a little longer.
+            encoded = replace(self.spare, copies=copies).encode(self.end_of_bulk)
+            if len(encoded) <= self.room or len(copies) == len(self.spare.copies):
+                return encoded
+            copies.popitem()
 
 
 def _costliest_stretches(contents: Contents, extents: dict[str, Extent]) -> Iterator[tuple[str, int, int]]:

@@ -153,9 +153,9 @@ class Packer:
         except ArchiveError as error:
             faults = [str(error)]
         if faults:
-            raise SemgzError(
-                f"{name}: the new archive failed its check, so it was not kept; please report this ({faults[0]})"
-            )
+            # In a badly garbled log, a new value can change how the text around it is read.
+            remedy = "pack it without loss, and " * bool(source and self.coding.target) + "please report this"
+            raise SemgzError(f"{name}: the new archive failed its check, so it was not kept; {remedy} ({faults[0]})")
         return report
 
 

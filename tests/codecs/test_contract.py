@@ -9,7 +9,9 @@ from semgz.codecs.contract import Request
 from tests.archives import read, write
 from tests.signals import counts, prd
 
-pytestmark = pytest.mark.parametrize("name", CODECS)
+# The MMP coders take a minute to compile.
+NAMES = [pytest.param(name, marks=[pytest.mark.slow] * name.startswith("mmp")) for name in CODECS]
+pytestmark = pytest.mark.parametrize("name", NAMES)
 
 BLOCKS = {
     "emg": counts(1500, 3, coupling=1.0, dtype=np.int32).T,

@@ -52,7 +52,7 @@ def test_verify_foretells_whether_damage_is_repaired(good, tmp_path):
         foretold = all("can undo this" in issue.message for issue in semgz.verify(io.BytesIO(data), threads=1).issues)
         outcomes.append(is_repaired(tmp_path / "a.semgz", data, good))
         assert outcomes[-1] == foretold
-    assert TRIALS / 3 < sum(outcomes) < TRIALS
+    assert min(outcomes.count(True), outcomes.count(False)) > TRIALS / 6
 
 
 def test_wrong_records_under_right_checksums_lead_to_no_wrong_repair(good, tmp_path):

@@ -120,7 +120,9 @@ def test_sectors_that_the_disk_refuses_are_brought_back():
 @pytest.mark.parametrize("size", [10, 252_000, 253_500, 524_000, 983_000])
 def test_the_size_is_known_before_writing_and_bounded_before_the_chunks_are(size, parity):
     def contents(payload):
-        chunks = np.zeros(5, [(name, "<u4") for name in ("grid_size", "bitstream_size", "residual_size")])
+        chunks = np.zeros(
+            5, [("codec", "S8"), *((f"{name}_size", "<u4") for name in ("grid", "bitstream", "residual"))]
+        )
         chunks["bitstream_size"] = len(payload) // 5
         small = {"manifest": np.array(b"{}"), "channels": np.zeros(2, [("rate", "<f8")]), "chunks": chunks}
         return Contents(small, {"skeleton": io.BytesIO(b"text"), "bitstreams": io.BytesIO(payload)}, parity)

@@ -131,6 +131,7 @@ CASES = {
     "lossy_copies": array(np.repeat(counts(1500), 3, axis=1), prd=10, codec="transform"),
     "lossy_bursts": array(emg(4500, period=100), prd=10, codec="transform"),
     "lossy_tones": array(tones(6000), prd=1, codec="transform"),
+    "lossy_slow_bursts": array(emg(4500, period=1500), prd=5, codec="transform"),
     "lossy_short": array(emg(40), prd=5, codec="transform"),
     "lossy_spike": array(replaced(emg(2000, amplitude=1), [1200], 5000), prd=0.1, codec="transform"),
     "lossy_fine": array(emg(800, 2), prd=0.001, codec="transform"),

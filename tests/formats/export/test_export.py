@@ -59,7 +59,7 @@ def test_nothing_is_overwritten_without_force(tmp_path):
 
 @pytest.mark.parametrize(("name", "start"), [("a.edf", None), ("a.bdf", None), ("a.wav", None), ("a.csv", 1)])
 def test_an_unknown_rate_gives_the_remedy_and_leaves_no_file(tmp_path, name, start):
-    with pytest.raises(semgz.UsageError, match=f"{name}: .*'EMG' is unknown.*`rate="):
+    with pytest.raises(semgz.UsageError, match=f"{name}: .*'EMG' is unknown.*`semgz.edit` and `rates="):
         convert(tmp_path / name, channel(np.arange(5000), rate=None), start=start)
     assert not list(tmp_path.iterdir())
 

@@ -3,14 +3,18 @@
 import io
 import os
 import random
+from contextlib import suppress
 
 import numpy as np
 
+import semgz
 from semgz.base.errors import MalformedError, SourceError
-from semgz.formats import rebuilder
+from semgz.formats import open_source, rebuilder
+from semgz.formats.contract import ReadOptions
 from tests.formats.text.test_dialects import EXPORTS, labchart_block
 from tests.formats.text.test_sequences import LAYOUTS
 from tests.formats.text.test_tables import WAYS
+from tests.signals import counts
 
 TRIALS = int(os.environ.get("SEMGZ_FUZZ_TRIALS", 400))
 SEEDS = [content for content in WAYS.values() if len(content) < 9999] + [content for _, content, _ in EXPORTS] * 2
@@ -30,6 +34,11 @@ def mutated(rng, data, pieces):
     return bytes(data[: rng.choice([None, None, None, rng.randrange(1, 999)])]) or b"\n"
 
 
+def is_garbled_log(source):
+    """New values may change how such a log is read. A lossy pack's own check then refuses it, as a test below shows."""
+    return all(any(words in warning for warning in source.warnings) for words in ("rare labels", "out of step"))
+
+
 def test_any_text_is_refused_or_comes_back_exactly_and_takes_new_values(read):
     rng, opened = random.Random(0), 0
     for _ in range(TRIALS):
@@ -43,12 +52,29 @@ def test_any_text_is_refused_or_comes_back_exactly_and_takes_new_values(read):
             finite = np.isfinite(table.values[index])
             table.values[index][finite] = table.values[index][finite][::-1]
         again = read(table.restored(lossy), **vars(table.options))
-        if not table.doubts:
+        if not table.doubts and not is_garbled_log(table.source):
             assert again.lists == table.lists
             assert list(table.differences(again.source, frozenset(lossy))) == []
         table.close()
         again.close()
     assert opened > TRIALS / 2
+
+
+def test_a_garbled_log_is_refused_or_keeps_its_bound(tmp_path):
+    rng, source, tried = random.Random(2), tmp_path / "log.txt", 0
+    lines = b"".join(b"TA %d SOL %d VL %d\n" % tuple(row) for row in counts(300, 3).tolist())
+    while tried < TRIALS // 20:
+        source.write_bytes(mutated(rng, mutated(rng, lines, PIECES), PIECES))
+        with suppress(SourceError), open_source(source, ReadOptions()) as opened:
+            if not is_garbled_log(opened):
+                continue
+        tried += 1
+        try:
+            report = semgz.pack(source, max_error=9, codec="predictive", force=True)
+        except semgz.SemgzError as error:
+            assert isinstance(error, SourceError) or "pack it without loss" in str(error)
+        else:
+            assert semgz.verify(report.archive, against=source).ok
 
 
 def test_any_skeleton_is_refused_or_restored(read):
