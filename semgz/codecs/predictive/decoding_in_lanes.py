@@ -91,8 +91,8 @@ def _read_channels(
                 intercept = _take_class(floats, cells, lane, own, row, weights)
                 for reference in range(own[0]):
                     sources[reference] = (channels[index] - own[HEAD + reference]) * history.shape[1]
-                for t in range(SEGMENT):
-                    sums[t] = intercept
+                for t in range(0, SEGMENT, LANES):
+                    store(sums, t, lanes.repeat(intercept))
                 model.add_taps(sums, history, model.FIRST_TAP + first, sources[: own[0]], weights[ORDER:], 1)
                 for t in range(SEGMENT):
                     floats[at(_SUMS + t, lane)] = sums[t]
@@ -140,8 +140,14 @@ def _decode_segments(floats: Array, cells: Array, words: Array, tables: tuple[Ar
     for lane in range(LANES):
         longest, order = max(longest, cells[at(_LENGTH, lane)]), max(order, cells[at(_ORDER, lane)])
     fast, medium, faults = load(floats, at(_FAST)), load(floats, at(_MEDIUM)), lanes.repeat(0)
+    following = lanes.repeat(0.0)
     for t in range(longest):
-        live, prediction = below(t, load(cells, at(_LENGTH))), _predict(floats, t, order)
+        if t & 1:
+            total = multiply_add(load(floats, at(_OWN + ORDER - 1)), load(floats, at(_SAMPLES + t - 1)), following)
+        else:
+            total, following = _predict_two(floats, t, order)
+        prediction = least(most(total, -model.PREDICTION_LIMIT), model.PREDICTION_LIMIT)
+        live = below(t, load(cells, at(_LENGTH)))
         eighths = lanes.to_integers(floor(multiply_add(prediction, 8 / (1 << FRACTION_BITS), 4)))
         table, shed, centre, downwards = model.place(_spread_index(cells, t, fast, medium), eighths)
         value = rans_in_lanes.read_values(cells, words, tables, load(cells, at(_FIRST_TABLE)) + table, live)
@@ -171,14 +177,18 @@ def _keep(work: Array, row: int, mask: Lanes, values: Lanes) -> None:
 
 
 @inline
-def _predict(floats: Array, t: int, order: int) -> Lanes:
-    even, odd = load(floats, at(_SUMS + t)), lanes.repeat(0.0)  # Two sums, so that fewer steps wait for each other.
+def _predict_two(floats: Array, t: int, order: int) -> tuple[Lanes, Lanes]:
+    """Return the sum for sample `t`, and the next one's but for its newest tap. Together they take half the loads."""
+    now, following, earlier = load(floats, at(_SUMS + t)), load(floats, at(_SUMS + t + 1)), lanes.repeat(0.0)
     for group in range((ORDER - order) // TAPS * TAPS, ORDER, TAPS):
-        for j in range(0, TAPS, 2):
-            own, sample = _OWN + group + j, _SAMPLES - ORDER + t + group + j
-            even = multiply_add(load(floats, at(own)), load(floats, at(sample)), even)
-            odd = multiply_add(load(floats, at(own + 1)), load(floats, at(sample + 1)), odd)
-    return least(most(even + odd, -model.PREDICTION_LIMIT), model.PREDICTION_LIMIT)
+        for j in range(TAPS):
+            weight, sample = load(floats, at(_OWN + group + j)), load(floats, at(_SAMPLES - ORDER + t + group + j))
+            now, following, earlier = (
+                multiply_add(weight, sample, now),
+                multiply_add(earlier, sample, following),
+                weight,
+            )
+    return now, following
 
 
 @inline

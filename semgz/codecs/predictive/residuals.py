@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from semgz.base.jit import int64, kernel, rarely
-from semgz.base.lanes import LANES, load, store
+from semgz.base.lanes import LANES, load, repeat, store
 from semgz.codecs.predictive import model
 from semgz.codecs.predictive.model import ORDER, SEGMENT, TAPS
 from semgz.codecs.predictive.parameters import MAX_EXPONENT, ErrorModel, Predictor
@@ -57,8 +57,8 @@ def _predict(
     for segment in range(len(classes)):
         row, first = classes[segment], segment * SEGMENT
         part, weights = sums[first:], coefficients[row]
-        for t in range(SEGMENT):
-            part[t] = intercepts[row] << (model.FRACTION_BITS - 4)
+        for t in range(0, SEGMENT, LANES):
+            store(part, t, repeat(float(intercepts[row] << (model.FRACTION_BITS - 4))))
         model.add_taps(part, history, first, sources[:LANES], weights, LANES)
         model.add_taps(part, history, first, sources[LANES:], weights[ORDER:], 1)
 
