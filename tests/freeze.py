@@ -175,7 +175,7 @@ GOOD = {
     **from_makers(recorder_makers, recorder_makers.MAKERS),
     **from_makers(wrapper_makers, wrapper_makers.MAKERS),
 }
-TREES = {"exact": {"chunk": 1200}, "lossy": {"prd": 10, "parity": 5}}
+TREES = {"exact": {"chunk": 1200}, "lossy": {"prd": 10, "parity": 5}, "bounded": {"max_error": 0.01}}
 
 
 def edit(change):
@@ -262,6 +262,8 @@ def freeze_tree(name, path, folder):
     (folder / "db" / "notes.txt").write_text("Eight trials, and three other recordings.\n")
     for make_source in (table, lambda place: make(place, "gapped.edf"), lambda place: make(place, "packed.hea")):
         make_source(folder / "db")
+    for seed in (1, 2, 3) * name.endswith("bounded"):  # These are long enough to lose precision, and share a chunk.
+        write_table(folder / "db" / f"lift{seed}.csv", 600, seed=seed)
     report = semgz.pack(folder / "db", path, rate=2000, **TREES[name.removeprefix("folders/")])
     members = {member: digests(semgz.read(path, member=member)) for member in report.members}
     return {"members": members, "tree": files_digest(semgz.unpack(path, folder / "restored"))}
