@@ -10,7 +10,13 @@ pytest_plugins = ["tests.made_archives", "tests.systems"]
 
 SLOW = (
     "tests/base/test_jit.py",
-    "tests/codecs/published/mmp/",
+    "tests/bridges/test_docs.py",
+    "tests/codecs/published/",
+    "tests/container/test_fuzz_archives.py",
+    "tests/folders/test_fuzz_folders.py",
+    "tests/formats/binary/test_fuzz.py",
+    "tests/formats/text/test_fuzz.py",
+    "tests/operations/test_codec_trials.py",
     "tests/pipeline/test_bounds.py::test_a_grid_of_1024",
     "tests/readers/test_fuzz_c.py",
     "tests/readers/test_matlab.py",
@@ -19,7 +25,7 @@ SLOW = (
     "tests/test_portability.py::test_decoded_values",
     "tests/test_released.py",
 )
-"""These mostly wait for a compiler or another program. `pytest -m slow` runs them, as CI does."""
+"""These wait for a compiler or another program, or try many damaged files. `pytest -m slow` runs them, as CI does."""
 
 
 @pytest.hookimpl(tryfirst=True)
