@@ -1,4 +1,4 @@
-"""`rans`'s common case, for eight values at a time.
+"""Reading and listing rANS values eight at a time, where they need no search or escape.
 
 Eight streams that are read together lie end to end in one array of words. Their cursors are the first rows of an int32
 array that has a column for each lane. A cursor counts from the two ends of all the words, so `rans` itself can take

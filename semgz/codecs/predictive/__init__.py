@@ -122,7 +122,7 @@ def _predict_channel(history: Array, channel: int, candidates: Array, trace: Arr
 
 
 def _other_ways(codes: Array, channel: int, rewriter: rewrites.Rewriter | None) -> Iterator[tuple[Mode, bytes]]:
-    """Each is tried only where a quick look says that it may win."""
+    """Yield a channel's stream in each mode other than prediction that a quick look finds promising."""
     if repeats.has_repeats(codes):
         yield Mode.REPEATING, repeats.encode_steps(codes)
     if rewriter is None:

@@ -1,4 +1,4 @@
-"""What `decoding` does, for eight channels at a time: the same values in less time.
+"""Decoding a block's predicted channels eight at a time, to the same values as `decoding` but sooner.
 
 Each sample waits for the one before it, so vectors run across channels, one in each lane. A channel also looks a few
 samples ahead in those before it, so each lane stays two segments behind the last. A step decodes one segment in every
